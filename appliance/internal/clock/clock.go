@@ -1,0 +1,211 @@
+// Package clock turns the time marks of a broadcast into a smooth clock with
+// an honest uncertainty. It counts on the monotonic clock, so a step of the
+// system clock changes nothing. docs/clock.md explains the method.
+package clock
+
+import (
+	"log/slog"
+	"math"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// Origin says how far a source's time can be taken for the present.
+type Origin string
+
+// The origins of a time mark.
+const (
+	Replay  Origin = "replay"  // a file or the demo
+	Network Origin = "network" // a stream from another machine
+	Tuner   Origin = "tuner"   // off the air, by hardware of this machine
+)
+
+// Kind is the signal that carried a mark.
+type Kind string
+
+// The kinds of time mark. DVB takes over from RDS.
+const (
+	DVB Kind = "dvb" // whole seconds, every 1 to 30 s
+	RDS Kind = "rds" // at the start of each minute
+)
+
+// Mark is one time signal: it was at least UTC when the signal arrived.
+type Mark struct {
+	Source string // the multiplex or station, as shown to people
+	Origin Origin
+	Kind   Kind
+	UTC    time.Time
+	At     time.Time // arrival, from time.Now
+}
+
+const (
+	// takeover is how long the followed source must be silent before another
+	// replaces it. Good multiplexes differ by seconds, and holdover loses less.
+	takeover = 5 * time.Minute
+	// stepAbove is the largest correction, in seconds, that is slewed.
+	stepAbove = 0.999
+	// A correction is spread over slewTime seconds, at no less than minSlew.
+	slewTime = 5.0
+	minSlew  = 500e-6
+	// checkTolerance is how far a TOT may be from the TDT and still confirm it.
+	checkTolerance = 2 * time.Second
+)
+
+// Options configures a Clock.
+type Options struct {
+	Log *slog.Logger
+	// Now reads the local clock. The default is time.Now.
+	Now func() time.Time
+}
+
+// Clock is the broadcast clock. It follows one source.
+type Clock struct {
+	log     *slog.Logger
+	now     func() time.Time
+	reading atomic.Pointer[reading]
+
+	mu       sync.Mutex
+	last     Mark // the latest accepted one
+	tracker  tracker
+	interval time.Duration // the longest recent wait between marks
+	held     string        // why the source is known to be silent
+	released bool
+	check    Mark // the latest TOT
+	checked  bool // a TOT has agreed with the marks
+	steps    int
+	rejected int
+	zones    zones
+}
+
+// reading is an immutable state of the clock, so that readers take no lock.
+type reading struct {
+	at      time.Time // local instant of the last correction
+	utc     time.Time // best estimate of broadcast time then
+	rate    float64   // broadcast seconds gained per local second
+	pending float64   // seconds that the shown time was then ahead of the estimate
+}
+
+// remaining is the part of the correction not yet slewed away, after elapsed seconds.
+func (r *reading) remaining(elapsed float64) float64 {
+	size := math.Abs(r.pending)
+	return math.Copysign(max(0, size-max(0, elapsed)*max(minSlew, size/slewTime)), r.pending)
+}
+
+func (r *reading) time(at time.Time) time.Time {
+	d := at.Sub(r.at)
+	return r.utc.Add(d + seconds(d.Seconds()*r.rate+r.remaining(d.Seconds())))
+}
+
+func seconds(s float64) time.Duration { return time.Duration(math.Round(s * 1e9)) }
+
+// New returns a clock that is searching.
+func New(o Options) *Clock {
+	c := &Clock{log: o.Log, now: o.Now}
+	if c.log == nil {
+		c.log = slog.New(slog.DiscardHandler)
+	}
+	if c.now == nil {
+		c.now = time.Now
+	}
+	return c
+}
+
+// Now returns the broadcast time in UTC, and false before the first mark.
+func (c *Clock) Now() (time.Time, bool) { return c.At(c.now()) }
+
+// At returns the broadcast time of a local instant taken from time.Now.
+func (c *Clock) At(instant time.Time) (time.Time, bool) {
+	r := c.reading.Load()
+	if r == nil {
+		return time.Time{}, false
+	}
+	return r.time(instant), true
+}
+
+// Mark takes in a time signal. Marks of other sources than the followed one
+// are ignored.
+func (c *Clock) Mark(m Mark) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if m.Source != c.last.Source {
+		if !c.mayTakeOver(m) {
+			return
+		}
+		c.log.Info("following the time of a broadcast", "source", m.Source)
+		c.tracker, c.interval, c.checked, c.last = tracker{}, 0, false, m
+	}
+	if c.tracker.empty() && c.check.Source == m.Source && m.At.Sub(c.check.At) < time.Minute && disagreement(c.check, m).Abs() > checkTolerance && c.rejected == 0 {
+		// The TOT has a CRC and the TDT has none: wait for a second TDT.
+		c.rejected++
+		return
+	}
+	switch c.tracker.add(m.UTC, m.At) {
+	case suspect:
+		c.rejected++
+		return
+	case restarted:
+		c.checked = false
+	case accepted:
+	}
+	c.interval = max(m.At.Sub(c.last.At), c.interval-c.interval/16)
+	c.last, c.held, c.released = m, "", false
+	c.publish()
+}
+
+// disagreement is how far a is ahead of b, allowing for their arrival times.
+func disagreement(a, b Mark) time.Duration { return a.UTC.Sub(b.UTC.Add(a.At.Sub(b.At))) }
+
+func (c *Clock) mayTakeOver(m Mark) bool {
+	return c.last.Source == "" || c.released || m.At.Sub(c.last.At) > takeover || m.Kind == DVB && c.last.Kind == RDS
+}
+
+// publish moves the shown time towards the tracker's estimate.
+func (c *Clock) publish() {
+	now := c.now()
+	next := &reading{at: now, utc: c.tracker.estimate(now), rate: c.tracker.fit.rate}
+	if old := c.reading.Load(); old != nil {
+		ahead := old.time(now).Sub(next.utc)
+		if math.Abs(ahead.Seconds()) <= stepAbove {
+			next.pending = ahead.Seconds()
+		} else {
+			c.steps++
+			c.log.Warn("the broadcast time stepped", "source", c.last.Source, "by", -ahead.Round(time.Millisecond))
+		}
+	}
+	c.reading.Store(next)
+}
+
+// Check takes in a time signal that confirms the marks but never moves the
+// clock: DVB's TOT.
+func (c *Clock) Check(m Mark) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.last.Source != "" && m.Source != c.last.Source {
+		return
+	}
+	c.check = m
+	if now, ok := c.At(m.At); ok {
+		c.checked = m.UTC.Sub(now).Abs() <= checkTolerance
+	}
+}
+
+// Hold says that a source will be silent for now, and why. If it is the
+// followed one, the clock is in holdover until its next mark.
+func (c *Clock) Hold(source, reason string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if source == c.last.Source {
+		c.held = reason
+	}
+}
+
+// Release says that a source will not come back, so that the next mark of any
+// other is followed at once.
+func (c *Clock) Release(source string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if source == c.last.Source {
+		c.released = true
+	}
+}

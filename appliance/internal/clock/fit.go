@@ -1,0 +1,170 @@
+package clock
+
+import "math"
+
+const (
+	// maxRate bounds the rates tried; rateSigma is the spread of ordinary crystals.
+	maxRate   = 400e-6
+	rateSigma = 120e-6
+	// jitter is the allowance, in seconds, for the time from aerial to program.
+	jitter = 0.005
+	// floor is the least uncertainty claimed, in seconds.
+	floor = 0.001
+	// credible is the log-likelihood below the best at which a rate is ruled out.
+	credible = 6.0
+	gridSize = 81
+)
+
+// point is a mark: at x local seconds, broadcast time was at least y seconds
+// ahead of local time.
+type point struct{ x, y float64 }
+
+// fit is a line over the marks, with its uncertainty.
+type fit struct {
+	x, offset, rate        float64 // the line passes through (x, offset)
+	offsetError, rateError float64
+	spread                 float64 // height of the band that the marks fill
+}
+
+func (f fit) offsetAt(x float64) float64 { return f.offset + f.rate*(x-f.x) }
+func (f fit) errorAt(x float64) float64  { return f.offsetError + f.rateError*math.Abs(x-f.x) }
+
+// candidate is what the marks say if the rate is a given one: the true offset
+// lies between low and high, most likely at mid.
+type candidate struct {
+	rate, weight   float64 // weight is a log-likelihood
+	low, mid, high float64
+}
+
+// marks is what the fit needs of the points. Only their hull can touch a line.
+type marks struct {
+	upper, lower     []point
+	n, x, sumX, sumY float64
+}
+
+// bounds returns where the lowest line of this rate above all marks, and the
+// highest below them, are at m.x.
+func (m *marks) bounds(rate float64) (top, bottom float64) {
+	top, bottom = math.Inf(-1), math.Inf(1)
+	for _, p := range m.upper {
+		top = max(top, p.y+rate*(m.x-p.x))
+	}
+	for _, p := range m.lower {
+		bottom = min(bottom, p.y+rate*(m.x-p.x))
+	}
+	return top, bottom
+}
+
+// oneSided takes each mark to be late by an exponential delay of unknown mean:
+// the best line is the earliest-arrival envelope with the least total delay.
+func (m *marks) oneSided(rate float64) candidate {
+	top, _ := m.bounds(rate)
+	c := candidate{rate: rate, low: top, mid: top, high: top + 1}
+	delay := max(0, m.n*top-rate*(m.n*m.x-m.sumX)-m.sumY)/m.n + 20e-6
+	if m.n >= 4 {
+		c.weight = -(m.n - 1) * math.Log(delay)
+		c.mid += (delay - 20e-6) / m.n
+		c.high = top + min(1, delay*(math.Pow(1000, 1/(m.n-2))-1))
+	}
+	return c
+}
+
+// twoSided is for marks at random phase. Each is then also less than a second
+// late, so the latest arrivals bound the time as well as the earliest do.
+func (m *marks) twoSided(rate float64) candidate {
+	top, bottom := m.bounds(rate)
+	room := 1 + jitter - (top - bottom)
+	// The likelihood is the room left, softened so that one late mark cannot
+	// rule out every rate.
+	weight := room / (jitter / 2)
+	if weight > -30 {
+		weight = math.Log(max(weight, 0) + math.Log1p(math.Exp(-math.Abs(weight))))
+	}
+	return candidate{rate: rate, weight: weight, low: top + min(room, 0), mid: top + max(room, 0)/2, high: top + max(room, jitter)}
+}
+
+// fitPoints averages over all rates, each by its likelihood.
+func fitPoints(points []point) fit {
+	m := &marks{upper: hull(points, 1), lower: hull(points, -1), n: float64(len(points)), x: points[len(points)-1].x}
+	for _, p := range points {
+		m.sumX += p.x
+		m.sumY += p.y
+	}
+	f := m.average(m.oneSided)
+	if f.spread > 0.7 && 1-f.spread < 12/m.n+0.02 {
+		return m.average(m.twoSided)
+	}
+	if math.Abs(f.rate) > 0.75*maxRate {
+		// No crystal is this far out. The marks are creeping through the
+		// second instead, and say nothing finer until they have crossed it.
+		f.offsetError = 1
+	}
+	return f
+}
+
+func (m *marks) average(model func(rate float64) candidate) fit {
+	var grid [gridSize]candidate
+	var best float64
+	// Narrow the grid until the credible rates fill a good part of it.
+	for from, to := -maxRate, maxRate; ; {
+		step := (to - from) / (gridSize - 1)
+		best = math.Inf(-1)
+		for i := range grid {
+			grid[i] = model(from + float64(i)*step)
+			grid[i].weight -= grid[i].rate * grid[i].rate / (2 * rateSigma * rateSigma)
+			best = max(best, grid[i].weight)
+		}
+		first, last := 0, gridSize-1
+		for first < last && grid[first].weight < best-2*credible {
+			first++
+		}
+		for last > first && grid[last].weight < best-2*credible {
+			last--
+		}
+		if last-first > gridSize/3 || step < 1e-10 {
+			break
+		}
+		from, to = grid[max(first-1, 0)].rate, grid[min(last+1, gridSize-1)].rate
+	}
+	f, total := fit{x: m.x}, 0.0
+	for _, c := range grid {
+		w := math.Exp(c.weight - best)
+		total += w
+		f.offset += w * c.mid
+		f.rate += w * c.rate
+	}
+	f.offset /= total
+	f.rate /= total
+	if m.n < 4 {
+		// Too few marks to tell a rate from a change of phase.
+		f.rate = 0
+		f.offset, _ = m.bounds(0)
+	}
+	for _, c := range grid {
+		if c.weight >= best-credible {
+			f.offsetError = max(f.offsetError, c.high-f.offset, f.offset-c.low)
+			f.rateError = max(f.rateError, math.Abs(c.rate-f.rate))
+		}
+	}
+	f.offsetError += floor
+	top, bottom := m.bounds(f.rate)
+	f.spread = top - bottom
+	return f
+}
+
+// hull returns the upper (side 1) or lower (side -1) convex hull of points in
+// order of x.
+func hull(points []point, side float64) []point {
+	var h []point
+	for _, p := range points {
+		for len(h) >= 2 {
+			a, b := h[len(h)-2], h[len(h)-1]
+			if side*((b.x-a.x)*(p.y-a.y)-(b.y-a.y)*(p.x-a.x)) < 0 || a.x == p.x {
+				break
+			}
+			h = h[:len(h)-1]
+		}
+		h = append(h, p)
+	}
+	return h
+}

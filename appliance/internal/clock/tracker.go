@@ -1,0 +1,172 @@
+package clock
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// The fit looks back this far. Longer, and the crystal's wander with
+	// temperature would outweigh the gain.
+	windowSeconds = 2 * 3600
+	windowMarks   = 4096
+	// wander allows for the change of a crystal's rate with temperature.
+	wander = 1e-6
+	// lasting is how many marks in a row must agree on a step.
+	lasting = 3
+	// lastingDelay is the same for a step back of under a second, which a busy
+	// machine or network can mimic for a while.
+	lastingDelay = 10
+	// With marks at random phase a small step shows only in some of them:
+	// scattered of the last recentMarks are enough.
+	scattered   = 6
+	recentMarks = 40
+)
+
+// verdict is what the tracker made of a mark.
+type verdict int
+
+const (
+	accepted  verdict = iota
+	suspect           // it does not fit, and changed nothing
+	restarted         // it completed the evidence for a step
+)
+
+// sighting is a mark as it came, with how far it missed the fit: above zero if
+// early, below if late, zero if it fitted.
+type sighting struct {
+	utc, at time.Time
+	miss    float64
+}
+
+// tracker decides which marks of one source to believe, and fits them.
+type tracker struct {
+	origin sighting // points are relative to it, which keeps them precise
+	points []point
+	recent []sighting
+	fit    fit
+	unfit  int // points added since the last fit
+}
+
+func (t *tracker) empty() bool { return len(t.points) == 0 }
+
+func (t *tracker) point(s sighting) point {
+	elapsed := s.at.Sub(t.origin.at)
+	return point{x: elapsed.Seconds(), y: s.utc.Sub(t.origin.utc.Add(elapsed)).Seconds()}
+}
+
+func (t *tracker) estimate(at time.Time) time.Time {
+	elapsed := at.Sub(t.origin.at)
+	return t.origin.utc.Add(elapsed + seconds(t.fit.offsetAt(elapsed.Seconds()))).UTC()
+}
+
+func (t *tracker) uncertainty(at time.Time) float64 {
+	if t.empty() {
+		return 1
+	}
+	x := at.Sub(t.origin.at).Seconds()
+	span := t.fit.x - t.points[0].x
+	return t.fit.errorAt(x) + wander*(span/8+max(0, x-t.fit.x))
+}
+
+func (t *tracker) add(utc, at time.Time) verdict {
+	s := sighting{utc: utc, at: at}
+	if t.empty() {
+		t.restart([]sighting{s})
+		return restarted
+	}
+	s.miss = t.miss(s)
+	t.recent = append(t.recent[max(0, len(t.recent)-recentMarks+1):], s)
+	if s.miss == 0 {
+		t.accept(s)
+		return accepted
+	}
+	if evidence := t.step(); evidence != nil {
+		t.restart(evidence)
+		return restarted
+	}
+	return suspect
+}
+
+// miss measures a mark against the band in which marks of this source fall.
+func (t *tracker) miss(s sighting) float64 {
+	p, slack := t.point(s), t.uncertainty(s.at)
+	ahead := p.y - t.fit.offsetAt(p.x)
+	// Marks that have all kept one phase for long are expected to go on so.
+	band := 1 + jitter
+	if len(t.points) >= 20 {
+		band = min(band, 3*t.fit.spread+0.05)
+	}
+	if len(t.points) < 3 {
+		// A whole second out is a wrong digit, not a luckier phase.
+		slack = min(slack, 0.99+maxRate*(p.x-t.fit.x))
+		band = 0
+	}
+	switch {
+	case ahead > slack+0.002:
+		return ahead
+	case ahead < -band-slack:
+		return ahead + min(band, t.fit.spread)
+	}
+	return 0
+}
+
+func (t *tracker) accept(s sighting) {
+	p := t.point(s)
+	drop := max(0, len(t.points)+1-windowMarks)
+	for drop < len(t.points) && t.points[drop].x < p.x-windowSeconds {
+		drop++
+	}
+	t.points = append(t.points[drop:], p)
+	// One more mark changes a long fit little.
+	if t.unfit++; len(t.points) <= 128 || t.unfit >= 8 || p.x-t.fit.x > 8 {
+		t.fit, t.unfit = fitPoints(t.points), 0
+	}
+}
+
+// step returns the marks since a lasting step, or nil if there is none.
+func (t *tracker) step() []sighting {
+	last := t.recent[len(t.recent)-1]
+	need := lasting
+	if len(t.points) == 1 {
+		need = 2 // two against one
+	} else if last.miss < 0 && last.miss > -0.9 && t.fit.spread < 0.5 {
+		need = lastingDelay
+	}
+	run := 0
+	low, high := math.Inf(1), math.Inf(-1)
+	for _, s := range slices.Backward(t.recent) {
+		y := t.point(s).y
+		low, high = min(low, y), max(high, y)
+		if s.miss == 0 || high-low > 1.05 {
+			break
+		}
+		run++
+	}
+	// A time that stands still, as in a looped or frozen feed, is no step.
+	if since := t.recent[len(t.recent)-run:]; run >= need && last.utc.Sub(since[0].utc) >= time.Duration(min(need, lasting)-1)*time.Second {
+		return since
+	}
+	if t.fit.spread < 0.5 || math.Abs(last.miss) >= 1 {
+		return nil
+	}
+	var alike []sighting
+	for _, s := range t.recent {
+		if s.miss*last.miss > 0 && math.Abs(s.miss) < 1 {
+			alike = append(alike, s)
+		}
+	}
+	if len(alike) < scattered {
+		return nil
+	}
+	return alike
+}
+
+func (t *tracker) restart(evidence []sighting) {
+	*t = tracker{origin: evidence[0]}
+	for _, s := range evidence {
+		t.points = append(t.points, t.point(s))
+	}
+	t.fit = fitPoints(t.points)
+}

@@ -1,0 +1,137 @@
+// Package programme keeps what is on now and next on every service, and each
+// programme's time zero.
+package programme
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+)
+
+// Key identifies a service: a DVB triplet, or for FM the PI code as Service.
+type Key struct {
+	FM              bool   `json:"fm,omitempty"`
+	Network         uint16 `json:"network"`
+	TransportStream uint16 `json:"transport_stream"`
+	Service         uint16 `json:"service"`
+}
+
+// String returns the key in a form that is safe in a URL or file name.
+func (k Key) String() string {
+	if k.FM {
+		return fmt.Sprintf("pi-%04x", k.Service)
+	}
+	return fmt.Sprintf("dvb-%d-%d-%d", k.Network, k.TransportStream, k.Service)
+}
+
+func (k Key) compare(o Key) int {
+	if k.FM != o.FM {
+		if k.FM {
+			return 1
+		}
+		return -1
+	}
+	return cmp.Or(cmp.Compare(k.Service, o.Service), cmp.Compare(k.Network, o.Network), cmp.Compare(k.TransportStream, o.TransportStream))
+}
+
+// Kind is what a service carries.
+type Kind string
+
+// The kinds of service.
+const (
+	Television Kind = "tv"
+	Radio      Kind = "radio"
+	Data       Kind = "data"
+)
+
+// Service is a channel as the broadcast describes it.
+type Service struct {
+	Key      Key    `json:"key"`
+	Name     string `json:"name"`
+	Provider string `json:"provider,omitempty"`
+	Kind     Kind   `json:"kind,omitempty"`
+	// Other says that it is on a multiplex that no tuner is receiving. Its
+	// programme changes are then announced up to 20 s late.
+	Other bool `json:"other_multiplex"`
+}
+
+// Event is a programme.
+type Event struct {
+	// ID tells programmes apart. One that comes back with its ID and name
+	// after a break keeps its time zero.
+	ID          uint16 `json:"id"`
+	Name        string `json:"name"`
+	Description string `json:"description,omitempty"`
+	// Start is the scheduled start. Where the broadcast has no schedule, leave
+	// it zero: the table then shows time zero.
+	Start time.Time `json:"start,omitzero"`
+	// Seconds is the scheduled length, or 0 if unknown.
+	Seconds int `json:"duration_s"`
+}
+
+// End returns the scheduled end.
+func (e Event) End() time.Time { return e.Start.Add(time.Duration(e.Seconds) * time.Second) }
+
+// Slot is a place in a service's now and next.
+type Slot int
+
+// The slots, numbered as the sections of an EIT.
+const (
+	Now Slot = iota
+	Next
+)
+
+// Entry is a service with its programmes.
+type Entry struct {
+	Service
+	// Number is the service's id in STAR. It is Key.Service unless two
+	// networks use that number: the second then has 65536 added, and so on.
+	Number int `json:"id"`
+	// Channel is its name in STAR, in lower case. It is empty if the service
+	// has no name, or shares it with one that comes first.
+	Channel string `json:"channel"`
+	Now     *Event `json:"now"`
+	Next    *Event `json:"next"`
+	// TimeZero is the broadcast time at which Now was seen to begin.
+	TimeZero time.Time `json:"time_zero,omitzero"`
+	// Estimated says that no change was seen, so TimeZero is the scheduled start.
+	Estimated bool `json:"estimated"`
+	// Stale says that reception was lost, and Now may be out of date.
+	Stale bool `json:"stale"`
+}
+
+// Snapshot is the table at one moment. It is shared: never change it.
+type Snapshot struct {
+	// Entries are in order of Number.
+	Entries []Entry
+	// Changed is closed when a newer snapshot exists.
+	Changed <-chan struct{}
+}
+
+// Channel finds a service by its STAR name, in any letter case.
+func (s *Snapshot) Channel(name string) (Entry, bool) {
+	name = channelName(name)
+	return s.find(func(e *Entry) bool { return name != "" && e.Channel == name })
+}
+
+// Number finds a service by its STAR id.
+func (s *Snapshot) Number(n int) (Entry, bool) {
+	return s.find(func(e *Entry) bool { return e.Number == n })
+}
+
+// Key finds a service by its key.
+func (s *Snapshot) Key(k Key) (Entry, bool) {
+	return s.find(func(e *Entry) bool { return e.Key == k })
+}
+
+func (s *Snapshot) find(match func(*Entry) bool) (Entry, bool) {
+	for i := range s.Entries {
+		if match(&s.Entries[i]) {
+			return s.Entries[i], true
+		}
+	}
+	return Entry{}, false
+}
+
+func channelName(name string) string { return strings.ToLower(strings.TrimSpace(name)) }
