@@ -3,6 +3,7 @@ module github.com/aerialbox/aerial
 go 1.26.0
 
 require (
+	github.com/agnivade/levenshtein v1.2.2 // indirect
 	github.com/alecthomas/kong v1.17.0 // indirect
 	github.com/anchore/go-lzo v0.1.0 // indirect
 	github.com/chromedp/cdproto v0.160.1 // indirect

@@ -1,0 +1,8 @@
+package settings
+
+// Network is the [network] section.
+type Network struct{}
+
+func defaultNetwork() Network { return Network{} }
+
+func (*Network) validate() error { return nil }

@@ -1,0 +1,141 @@
+// Package settings reads, checks and keeps aerial.toml.
+//
+// Each section is a struct in a file of its own, with a function that gives its
+// defaults and a validate method. Every field carries a toml tag with its key
+// and a help tag, one sentence that the dashboard shows beside it. A field of
+// type [Secret] is never shown or logged. Report a bad value with invalid, so
+// that the user is told its line.
+package settings
+
+import (
+	"fmt"
+	"strings"
+	"time"
+	_ "time/tzdata" // the box has no zone files
+	"unicode/utf8"
+)
+
+const (
+	maxName     = 63 // RFC 1035 2.3.4, one label
+	maxSources  = 32
+	maxPassword = 256
+)
+
+// Settings is the content of aerial.toml. Treat a value as read-only: copies
+// share their slices.
+type Settings struct {
+	Name     string `toml:"name" help:"The box's name. It answers at http://NAME.local, so give each box its own."`
+	Sources  List   `toml:"source" help:"Where the broadcast comes from, such as demo: or udp://239.1.1.1:5000. Empty uses the attached tuners."`
+	TimeZone string `toml:"time_zone" help:"The zone for local times and schedules, such as Europe/London."`
+	Password Secret `toml:"password" help:"Guards every change, the logs, the settings and recordings."`
+
+	Network  Network  `toml:"network" help:"Network address"`
+	Web      Web      `toml:"web" help:"Web server"`
+	DVB      DVB      `toml:"dvb" help:"Digital television"`
+	Radio    Radio    `toml:"radio" help:"FM and AM radio"`
+	NetRadio NetRadio `toml:"netradio" help:"Internet radio"`
+	Playout  Playout  `toml:"playout" help:"Playout"`
+	Speaker  Speaker  `toml:"speaker" help:"Speaker"`
+	Monitor  Monitor  `toml:"monitor" help:"Monitoring site"`
+	NMOS     NMOS     `toml:"nmos" help:"NMOS"`
+}
+
+// Default returns the settings of an empty file.
+func Default() Settings {
+	return Settings{
+		Name:     "aerial",
+		Network:  defaultNetwork(),
+		Web:      defaultWeb(),
+		DVB:      defaultDVB(),
+		Radio:    defaultRadio(),
+		NetRadio: defaultNetRadio(),
+		Playout:  defaultPlayout(),
+		Speaker:  defaultSpeaker(),
+		Monitor:  defaultMonitor(),
+		NMOS:     defaultNMOS(),
+	}
+}
+
+// Location returns the time zone: the system's, which on the box is UTC, if
+// none is set.
+func (s Settings) Location() *time.Location {
+	if s.TimeZone != "" {
+		if zone, err := time.LoadLocation(s.TimeZone); err == nil {
+			return zone
+		}
+	}
+	return time.Local
+}
+
+// Hostname returns Name as a DNS label: "Studio 2" is studio-2.
+func (s Settings) Hostname() string {
+	if label := hostLabel(s.Name); label != "" {
+		return label
+	}
+	return "aerial"
+}
+
+// validate checks every value, and may tidy it.
+func (s *Settings) validate() error {
+	if err := s.validateTop(); err != nil {
+		return err
+	}
+	for _, section := range []struct {
+		key      string
+		validate func() error
+	}{
+		{"network", func() error { return s.Network.validate() }},
+		{"web", func() error { return s.Web.validate() }},
+		{"dvb", func() error { return s.DVB.validate() }},
+		{"radio", func() error { return s.Radio.validate() }},
+		{"netradio", func() error { return s.NetRadio.validate() }},
+		{"playout", func() error { return s.Playout.validate() }},
+		{"speaker", func() error { return s.Speaker.validate() }},
+		{"monitor", func() error { return s.Monitor.validate() }},
+		{"nmos", func() error { return s.NMOS.validate() }},
+	} {
+		if err := section.validate(); err != nil {
+			return within(section.key, err)
+		}
+	}
+	return nil
+}
+
+func (s *Settings) validateTop() error {
+	s.Name = strings.TrimSuffix(strings.TrimSpace(s.Name), ".local")
+	if s.Name == "" {
+		s.Name = Default().Name
+	}
+	if len(s.Name) > maxName || strings.ContainsFunc(s.Name, func(r rune) bool { return r < ' ' }) {
+		return invalid("name", "use one line of at most %d bytes", maxName)
+	}
+	if len(s.Sources) > maxSources {
+		return invalid("source", "there are %d sources; the limit is %d", len(s.Sources), maxSources)
+	}
+	if utf8.RuneCountInString(s.Password.Reveal()) > maxPassword {
+		return invalid("password", "use at most %d characters", maxPassword)
+	}
+	zone, err := zoneName(strings.TrimSpace(s.TimeZone))
+	if err != nil {
+		return invalid("time_zone", "%v", err)
+	}
+	s.TimeZone = zone
+	return nil
+}
+
+// zoneName returns name as the zone database spells it.
+func zoneName(name string) (string, error) {
+	name = strings.ReplaceAll(name, " ", "_")
+	titled := []byte(strings.ToLower(name))
+	for i, c := range titled {
+		if 'a' <= c && c <= 'z' && (i == 0 || strings.IndexByte("/_-", titled[i-1]) >= 0) {
+			titled[i] = c - 'a' + 'A'
+		}
+	}
+	for _, spelling := range []string{name, string(titled), strings.ToUpper(name)} {
+		if _, err := time.LoadLocation(spelling); err == nil {
+			return spelling, nil
+		}
+	}
+	return "", fmt.Errorf("%.60q is not a time zone; write a region and a city, such as \"Europe/London\", or \"UTC\"", name)
+}
