@@ -35,14 +35,15 @@
 //
 // The content security policy forbids inline scripts, style attributes in HTML,
 // and innerHTML. Build elements with el and svg, whose strings are always text.
-// fill changes only what differs, so focus, selection and playing audio survive
-// a poll. api.post, put and del ask for the password when it is needed; a page
+// fill leaves alone what has not changed and keeps the focus; keep forms and
+// audio outside what a poll fills. api.post, put and del ask for the password when it is needed; a page
 // that reads guarded routes sets [Page.Guarded]. static/kit.js lists the helpers.
 //
 // # Classes
 //
 //   - Layout: stack, row (with end or between), grid (equal columns that wrap;
-//     a child that is wide spans them), panel (with a header holding an h2).
+//     a child that is wide spans them), panel (with a header holding an h2;
+//     add screen for one that is dark in both themes).
 //   - Text: muted, small, mono, num (right-aligned figures), readout (a large
 //     figure), sr-only; dl.facts; pre.
 //   - State: badge and notice, each with ok, warn, bad or info; empty; progress.
