@@ -1,0 +1,58 @@
+// Package supervise restarts what fails, so that it takes nothing else down.
+package supervise
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime/debug"
+	"time"
+)
+
+const (
+	firstWait = 500 * time.Millisecond
+	// steady is how long a run must last for its failure to count as a new one.
+	steady = time.Minute
+)
+
+// Run calls run until ctx ends. After each failure, panic or early return it
+// tells failed, and waits twice as long as before, up to longestWait. An error
+// that repeats is logged once.
+func Run(ctx context.Context, log *slog.Logger, longestWait time.Duration, run func(context.Context) error, failed func(error)) {
+	wait, logged := firstWait, ""
+	for ctx.Err() == nil {
+		began := time.Now()
+		err := Call(log, func() error { return run(ctx) })
+		if ctx.Err() != nil {
+			return
+		}
+		if err == nil {
+			err = errors.New("it stopped by itself")
+		}
+		if time.Since(began) > steady {
+			wait, logged = firstWait, ""
+		}
+		if err.Error() != logged {
+			logged = err.Error()
+			log.Error("failed; trying again", "error", err)
+		}
+		failed(err)
+		select {
+		case <-ctx.Done():
+		case <-time.After(wait):
+		}
+		wait = min(2*wait, longestWait)
+	}
+}
+
+// Call runs f and turns a panic into an error, logging its stack.
+func Call(log *slog.Logger, f func() error) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("panic: %v", p)
+			log.Error("recovered from a fault in Aerial; please report it", "error", err, "stack", string(debug.Stack()))
+		}
+	}()
+	return f()
+}
