@@ -1,0 +1,192 @@
+package nmos
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	jsonType      = "application/json"
+	sdpType       = "application/sdp"
+	byteOrderMark = "\uFEFF"
+
+	clientTimeout    = 5 * time.Second
+	maxAPIReply      = 16 << 20
+	maxTransportFile = 1 << 20
+	maxBases         = 64
+)
+
+var (
+	// ErrNotFound means that the API works but does not have the resource.
+	ErrNotFound = errors.New("not found")
+	// ErrNoManifest means that a sender's manifest_href is null or empty.
+	ErrNoManifest = errors.New("it publishes no transport file (its manifest_href is null or empty)")
+)
+
+// Sender is what a client needs of an IS-04 sender resource.
+type Sender struct {
+	ID           string `json:"id"`
+	Label        string `json:"label"`
+	DeviceID     string `json:"device_id"`
+	Transport    string `json:"transport"`
+	ManifestHref string `json:"manifest_href"` // empty where it is null
+	Subscription struct {
+		Active bool `json:"active"`
+	} `json:"subscription"`
+}
+
+func (s Sender) resourceID() string { return s.ID }
+
+type remoteDevice struct {
+	ID       string    `json:"id"`
+	Controls []control `json:"controls"`
+}
+
+func (d remoteDevice) resourceID() string { return d.ID }
+
+// Client reads senders and their transport files. It is safe for concurrent use.
+type Client struct {
+	// APIs are base URLs of Node or Query APIs, such as
+	// http://host/x-nmos/node/v1.3/. The first to answer is used.
+	APIs []string
+	// HTTP makes the requests. Nil means direct connections, without a proxy.
+	HTTP *http.Client
+	// Log, if not nil, is told when redundancy is lost.
+	Log *slog.Logger
+}
+
+// Senders lists every sender, from all the pages of a paged reply, by label.
+func (c *Client) Senders(ctx context.Context) ([]Sender, error) {
+	senders, _, err := race(ctx, c.APIs, func(ctx context.Context, api string) ([]Sender, error) {
+		var all []Sender
+		err := walk(ctx, c, api, "senders", func(s Sender) bool {
+			all = append(all, s)
+			return true
+		})
+		return all, err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("listing senders: %w", err)
+	}
+	slices.SortFunc(senders, func(a, b Sender) int {
+		return cmp.Or(cmp.Compare(a.Label, b.Label), cmp.Compare(a.ID, b.ID))
+	})
+	return senders, nil
+}
+
+// Locate returns the URLs of a sender's transport file, as [ManifestURLs]
+// makes them. If the device cannot be read, manifest_href stands alone.
+func (c *Client) Locate(ctx context.Context, senderID string) ([]string, error) {
+	sender, api, err := race(ctx, c.APIs, func(ctx context.Context, api string) (Sender, error) {
+		return lookUp[Sender](ctx, c, api, "senders", senderID)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("sender %q: %w", senderID, err)
+	}
+	if strings.TrimSpace(sender.ManifestHref) == "" {
+		return nil, fmt.Errorf("sender %q: %w", senderID, ErrNoManifest)
+	}
+	device, err := lookUp[remoteDevice](ctx, c, api, "devices", sender.DeviceID)
+	if err != nil && c.Log != nil {
+		c.Log.Warn("cannot read the sender's device: using manifest_href alone", "device", sender.DeviceID, "err", err)
+	}
+	var bases []string
+	for _, control := range device.Controls {
+		if strings.EqualFold(control.Type, manifestBaseControl) && len(bases) < maxBases {
+			bases = append(bases, control.Href)
+		}
+	}
+	urls, err := ManifestURLs(sender.ManifestHref, bases)
+	if err != nil {
+		return nil, fmt.Errorf("sender %q: %w", senderID, err)
+	}
+	return urls, nil
+}
+
+// Fetch returns the transport file from whichever of urls delivers it first,
+// and that URL. The first URL has a head start of a tenth of a second.
+func (c *Client) Fetch(ctx context.Context, urls []string) (file []byte, from string, err error) {
+	file, from, err = race(ctx, urls, func(ctx context.Context, u string) ([]byte, error) {
+		r, err := request{
+			method: http.MethodGet, url: u, accept: sdpType + ", */*;q=0.5",
+			timeout: clientTimeout, limit: maxTransportFile,
+		}.do(ctx, c.HTTP)
+		switch {
+		case err != nil:
+			return nil, err
+		case r.status != http.StatusOK:
+			return nil, r.refusal()
+		case len(r.body) == 0:
+			return nil, errors.New("the reply is empty")
+		case strings.HasPrefix(http.DetectContentType(r.body), "text/html"):
+			return nil, errors.New("the reply is a web page")
+		}
+		return r.body, nil
+	})
+	if err != nil {
+		return nil, "", fmt.Errorf("no address gave the transport file: %w", err)
+	}
+	return file, from, nil
+}
+
+type identified interface{ resourceID() string }
+
+// lookUp reads one resource by its own URL, or failing that from its collection.
+func lookUp[T identified](ctx context.Context, c *Client, api, collection, id string) (T, error) {
+	var found, none T
+	id = strings.ToLower(strings.TrimSpace(id)) // RFC 9562 section 4: a UUID is read in either case
+	if strings.Trim(id, ".") == "" {
+		return none, ErrNotFound
+	}
+	u, err := apiURL(api, collection+"/"+url.PathEscape(id))
+	if err != nil {
+		return none, err
+	}
+	r, err := c.get(ctx, u)
+	if err == nil && r.status == http.StatusConflict && r.header.Get("Location") != "" {
+		// A Query API names the version under which it holds an older resource.
+		r, err = c.get(ctx, sameServer(r.url, r.header.Get("Location")))
+	}
+	if err != nil {
+		return none, err
+	}
+	switch r.status {
+	case http.StatusNotFound, http.StatusBadRequest, http.StatusMethodNotAllowed, http.StatusNotImplemented:
+		err = walk(ctx, c, api, collection, func(item T) bool {
+			if strings.EqualFold(item.resourceID(), id) {
+				found = item
+			}
+			return found.resourceID() == ""
+		})
+	default:
+		err = r.decode(&found)
+	}
+	if err != nil {
+		return none, err
+	}
+	if !strings.EqualFold(found.resourceID(), id) {
+		return none, ErrNotFound
+	}
+	return found, nil
+}
+
+func (c *Client) get(ctx context.Context, u string) (reply, error) {
+	return request{method: http.MethodGet, url: u, accept: jsonType, timeout: clientTimeout, limit: maxAPIReply}.do(ctx, c.HTTP)
+}
+
+// apiURL appends an escaped path to an API's base, and keeps the base's query.
+func apiURL(api, path string) (string, error) {
+	base, err := parseLocator(api)
+	if err != nil {
+		return "", err
+	}
+	return base.resolve(path, base.query).String(), nil
+}
