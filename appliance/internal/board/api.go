@@ -1,0 +1,118 @@
+package board
+
+import (
+	"errors"
+	"io"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/board/update"
+	"github.com/aerialbox/aerial/appliance/internal/web"
+)
+
+// uploadStall ends an upload that sends nothing for this long, so that a lost
+// client does not block the next update. A slow one may take as long as it needs.
+const uploadStall = time.Minute
+
+// Status is the answer to GET /api/board.
+type Status struct {
+	Image     bool           `json:"image"`
+	Model     string         `json:"model"`
+	Kernel    string         `json:"kernel"`
+	Hostname  string         `json:"hostname"`
+	NTPSynced bool           `json:"ntp_synchronised"`
+	LED       string         `json:"led_trigger,omitempty"`
+	Modules   []string       `json:"modules,omitempty"`
+	Storage   Storage        `json:"storage"`
+	Warnings  []string       `json:"warnings"`
+	Update    *update.Status `json:"update,omitempty"` // absent where updates are off
+}
+
+// Status describes the machine, and the storage of dataDir.
+func (b *Board) Status(dataDir string) Status {
+	s := Status{
+		Image: b.onImage, Model: b.Model(), Kernel: b.Kernel(), NTPSynced: b.Synchronised(),
+		Storage: b.Storage(dataDir), Warnings: b.Warnings(),
+	}
+	s.Hostname, _ = os.Hostname() // empty says enough
+	if b.onImage {
+		s.LED, s.Modules = b.led(), b.loadedModules()
+	}
+	if b.updater != nil {
+		s.Update = new(b.updater.Status())
+	}
+	return s
+}
+
+type message struct {
+	Message string `json:"message"`
+}
+
+type formatRequest struct {
+	Confirm string `json:"confirm"`
+}
+
+// Register adds the board's routes, all behind the password.
+func (b *Board) Register(routes *web.Routes, dataDir string) {
+	routes.Guarded("GET /api/board", web.Get(func(*http.Request) (Status, error) { return b.Status(dataDir), nil }))
+	routes.Guarded("POST /api/board/update", http.HandlerFunc(b.serveUpdate))
+	routes.Guarded("POST /api/board/restart", web.Call(func(*http.Request, struct{}) (message, error) {
+		if !b.onImage {
+			return message{}, web.Errorf(http.StatusNotImplemented, "%w", errNotImage)
+		}
+		b.restart()
+		return message{"The box is restarting."}, nil
+	}))
+	routes.Guarded("POST /api/board/format", web.Call(func(_ *http.Request, in formatRequest) (message, error) {
+		if !b.Storage(dataDir).CanFormat {
+			return message{}, web.Errorf(http.StatusConflict, "only a damaged data partition of the Raspberry Pi image can be erased")
+		}
+		if in.Confirm != "erase" {
+			return message{}, web.Errorf(http.StatusBadRequest, `this erases all recordings, scripts and dashboard settings: send {"confirm": "erase"}`)
+		}
+		b.log.Warn("erasing the data partition, as asked")
+		if err := b.format(); err != nil {
+			return message{}, err
+		}
+		time.AfterFunc(time.Second, b.reset)
+		return message{"The data partition is erased, and the box is restarting."}, nil
+	}))
+}
+
+func (b *Board) serveUpdate(w http.ResponseWriter, r *http.Request) {
+	if b.updater == nil {
+		web.WriteError(w, web.Errorf(http.StatusNotImplemented, "only the Raspberry Pi image updates itself; here, replace the program"))
+		return
+	}
+	err := b.updater.Install(patientBody{r.Body, http.NewResponseController(w)}, r.ContentLength)
+	switch {
+	case err == nil:
+		web.WriteJSON(w, http.StatusOK, b.updater.Status())
+		b.restart()
+		return
+	case errors.Is(err, update.ErrBusy):
+		err = web.Errorf(http.StatusConflict, "%w", err)
+	case r.ContentLength > update.MaxFile:
+		err = web.Errorf(http.StatusRequestEntityTooLarge, "%w", err)
+	case errors.Is(err, update.ErrBadFile):
+		err = web.Errorf(http.StatusBadRequest, "%w", err)
+	}
+	web.WriteError(w, err)
+}
+
+// patientBody gives each read of a request uploadStall to bring something.
+type patientBody struct {
+	body       io.Reader
+	connection *http.ResponseController
+}
+
+func (p patientBody) Read(buf []byte) (int, error) {
+	// Without deadlines, TCP's keep-alive still ends a dead connection.
+	_ = p.connection.SetReadDeadline(time.Now().Add(uploadStall))
+	n, err := p.body.Read(buf)
+	if errors.Is(err, io.EOF) {
+		_ = p.connection.SetReadDeadline(time.Time{}) // installing takes longer
+	}
+	return n, err
+}

@@ -1,0 +1,57 @@
+package board
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+const maxCardFile = 1 << 20
+
+// CardSettings returns the aerial.toml of the boot partition, or nil if there is
+// none. Notepad and TextEdit may save an edit as aerial.toml.txt and leave the
+// original beside it, so that name comes first.
+func (b *Board) CardSettings() ([]byte, error) {
+	return b.cardFile("aerial.toml.txt", "aerial.toml")
+}
+
+// FirstPassword returns the password that the image was built with, for when
+// the settings give none. It is empty off the image.
+func (b *Board) FirstPassword() string {
+	if !b.onImage {
+		return ""
+	}
+	text, err := b.cardFile("first-password.txt")
+	if err != nil {
+		b.log.Warn("the image's first password cannot be read", "error", err)
+	}
+	if text == nil {
+		return b.read("etc/gokr-pw.txt") // where gok puts it
+	}
+	return strings.TrimSpace(string(text))
+}
+
+// cardFile returns the first of names that exists, or nil. FAT ignores letter case.
+func (b *Board) cardFile(names ...string) (content []byte, err error) {
+	if b.card == nil {
+		return nil, nil
+	}
+	err = b.card.MountBoot(false, func(dir string) error {
+		for _, name := range names {
+			info, err := os.Stat(filepath.Join(dir, name))
+			if errors.Is(err, fs.ErrNotExist) {
+				continue
+			}
+			if err == nil && info.Size() > maxCardFile {
+				return fmt.Errorf("%s is %d bytes and the limit is %d; put the right file there", name, info.Size(), maxCardFile)
+			}
+			content, err = os.ReadFile(filepath.Join(dir, name))
+			return err
+		}
+		return nil
+	})
+	return content, err
+}

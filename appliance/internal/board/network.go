@@ -1,0 +1,111 @@
+package board
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+)
+
+const (
+	ethernet    = "eth0" // the one interface that gokrazy's DHCP client serves
+	dhcpClient  = "/gokrazy/dhcp"
+	resolvConf  = "tmp/resolv.conf"
+	ntpServers  = "tmp/ntp-servers" // read by gokrazy's NTP client
+	staticCheck = 5 * time.Second
+)
+
+// KeepNetwork gives the image its host name and address, and keeps them until
+// ctx ends. Off the image it only waits.
+func (b *Board) KeepNetwork(ctx context.Context, hostname string, n settings.Network) error {
+	if !b.onImage {
+		<-ctx.Done()
+		return nil
+	}
+	renamed := b.read("proc/sys/kernel/hostname") != hostname
+	if err := setHostname(hostname); err != nil {
+		return fmt.Errorf("setting the host name: %w", err)
+	}
+	var err error
+	if n.Address == "" {
+		err = b.useDHCP(ctx, renamed)
+	} else {
+		b.log.Info("using a static address", "address", n.Address, "gateway", n.Gateway)
+		err = b.init.Stop(ctx, dhcpClient)
+	}
+	if err != nil {
+		return err
+	}
+	// Look again from time to time: an adapter can be plugged in later, and a
+	// lease can arrive while the DHCP client is being stopped.
+	for wait := 250 * time.Millisecond; ; wait = min(wait+wait/4, staticCheck) {
+		present, err := claimEthernet()
+		if err == nil && present && n.Address != "" {
+			err = b.useStatic(n)
+		}
+		if err != nil {
+			return fmt.Errorf("setting up %s: %w", ethernet, err)
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-time.After(wait):
+		}
+	}
+}
+
+// useDHCP undoes a static address. The client reads the host name as it starts.
+func (b *Board) useDHCP(ctx context.Context, renamed bool) error {
+	stopped, err := b.init.Stopped(ctx, dhcpClient)
+	if err != nil || !stopped && !renamed {
+		return err
+	}
+	if stopped {
+		if err := setAddress(netip.Prefix{}, netip.Addr{}); err != nil {
+			return fmt.Errorf("removing the static address: %w", err)
+		}
+		if err := b.writeLines(ntpServers, "", nil); err != nil {
+			return err
+		}
+	}
+	return b.init.Restart(ctx, dhcpClient)
+}
+
+func (b *Board) useStatic(n settings.Network) error {
+	address, err := netip.ParsePrefix(n.Address)
+	if err != nil {
+		return err
+	}
+	gateway, _ := netip.ParseAddr(n.Gateway) // the zero address is none
+	if err := setAddress(address, gateway); err != nil {
+		return err
+	}
+	dns := n.DNS
+	if len(dns) == 0 && gateway.IsValid() {
+		dns = settings.List{n.Gateway}
+	}
+	if err := b.writeLines(resolvConf, "nameserver ", dns); err != nil {
+		return err
+	}
+	return b.writeLines(ntpServers, "", n.NTP)
+}
+
+// writeLines replaces a file in memory, which at boot may be a link into /proc.
+func (b *Board) writeLines(name, prefix string, values []string) error {
+	var text strings.Builder
+	for _, v := range values {
+		text.WriteString(prefix + v + "\n")
+	}
+	if b.read(name) == strings.TrimSpace(text.String()) {
+		return nil
+	}
+	// Readable by all: the NTP client gives up being root.
+	if err := os.WriteFile(b.path(name+".new"), []byte(text.String()), 0o644); err != nil {
+		return err
+	}
+	return os.Rename(b.path(name+".new"), b.path(name))
+}

@@ -1,0 +1,14 @@
+package board
+
+import "golang.org/x/sys/windows"
+
+// space returns the size of dir's file system and what is free on it, in bytes.
+func space(dir string) (total, free int64, err error) {
+	name, err := windows.UTF16PtrFromString(dir)
+	if err != nil {
+		return 0, 0, err
+	}
+	var available, size uint64
+	err = windows.GetDiskFreeSpaceEx(name, &available, &size, nil)
+	return int64(size), int64(available), err
+}

@@ -1,0 +1,37 @@
+package board
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func loadModule(path string) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	if err := unix.FinitModule(int(f.Fd()), "", 0); err != nil && !errors.Is(err, unix.EEXIST) {
+		return err
+	}
+	return nil
+}
+
+func remountNoAtime(dir string) error {
+	return unix.Mount("", dir, "", unix.MS_REMOUNT|unix.MS_BIND|unix.MS_NOATIME, "")
+}
+
+func setHostname(name string) error { return unix.Sethostname([]byte(name)) }
+
+func setSystemClock(t time.Time) error {
+	ts := unix.NsecToTimespec(t.UnixNano())
+	return unix.ClockSettime(unix.CLOCK_REALTIME, &ts)
+}
+
+func syncAll() { unix.Sync() }
+
+// resetMachine restarts the machine at once, without stopping programs or unmounting.
+func resetMachine() error { return unix.Reboot(unix.LINUX_REBOOT_CMD_RESTART) }
