@@ -16,6 +16,10 @@ type entry struct {
 	line    int
 	// start and end bound the value in the text.
 	start, end int
+	// from is where the key starts.
+	from int
+	// strings bounds each string in the value, with its quotes.
+	strings [][2]int
 }
 
 // document is the text of a file with the place of each entry, so that one value
@@ -62,17 +66,22 @@ func (d *document) addValue(table string, node *unstable.Node, inline bool) {
 	d.entries = append(d.entries, entry{
 		name: name, inline: inline, kind: node.Value().Kind, line: d.lineAt(keyEnd),
 		start: len(d.text) - len(strings.TrimLeft(d.text[keyEnd:], " \t=")),
-		end:   int(node.Raw.Offset + node.Raw.Length),
+		end:   int(node.Raw.Offset + node.Raw.Length), from: int(node.Raw.Offset),
 	})
-	d.addInner(name, node.Value())
+	d.addInner(len(d.entries)-1, node.Value())
 }
 
-func (d *document) addInner(name string, value *unstable.Node) {
+// addInner notes the strings and inline keys in a value of entry i.
+func (d *document) addInner(i int, value *unstable.Node) {
+	if value.Kind == unstable.String {
+		start := int(value.Raw.Offset)
+		d.entries[i].strings = append(d.entries[i].strings, [2]int{start, start + int(value.Raw.Length)})
+	}
 	for it := value.Children(); it.Next(); {
 		if child := it.Node(); child.Kind == unstable.KeyValue {
-			d.addValue(name, child, true)
+			d.addValue(d.entries[i].name, child, true)
 		} else {
-			d.addInner(name, child)
+			d.addInner(i, child)
 		}
 	}
 }
@@ -131,6 +140,19 @@ func (d *document) set(name, value string) string {
 	}
 	lines = slices.Insert(lines, d.place(lines, from, last), last+" = "+value)
 	return strings.Join(lines, "\n") + "\n"
+}
+
+// unset returns the text without the key.
+func (d *document) unset(name string) string {
+	e, ok := d.find(name)
+	if !ok || e.heading {
+		return d.text
+	}
+	before, after := d.text[:e.from], strings.TrimLeft(d.text[e.end:], " \t")
+	if e.inline {
+		return before + strings.TrimPrefix(after, ",")
+	}
+	return strings.TrimRight(before, " \t") + strings.TrimPrefix(after, "\n")
 }
 
 // dotted reports whether the section's keys are written as section.key at the top.

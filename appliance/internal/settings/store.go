@@ -2,6 +2,7 @@ package settings
 
 import (
 	"context"
+	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -37,6 +38,7 @@ type Store struct {
 type snapshot struct {
 	settings    Settings
 	doc         document
+	revision    string // random, as a digest of the text would give away a weak password
 	fileProblem error
 	cardProblem error
 	changed     chan struct{}
@@ -64,7 +66,7 @@ func Open(path string) *Store {
 // OpenIn is like Open, but the Store's own file goes in dataDir.
 func OpenIn(path, dataDir string) *Store {
 	s := &Store{path: path}
-	first := &snapshot{settings: Default(), changed: make(chan struct{})}
+	first := &snapshot{settings: Default(), revision: rand.Text(), changed: make(chan struct{})}
 	s.now.Store(first)
 	if path == "" {
 		return s
@@ -101,6 +103,9 @@ func (s *Store) publish(change func(*snapshot)) {
 	old := s.now.Load()
 	next := *old
 	change(&next)
+	if next.doc.text != old.doc.text {
+		next.revision = rand.Text()
+	}
 	if reflect.DeepEqual(next.settings, old.settings) {
 		s.now.Store(&next)
 		return
