@@ -1,0 +1,116 @@
+package pivm
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// emulatorArgs are added to the card's kernel command line. QEMU has no FIQ for
+// the USB controller, and resets the board as soon as the watchdog is armed.
+// The rest only saves time: drivers for what is not there, and console output.
+const emulatorArgs = "console=ttyAMA1 dwc_otg.fiq_enable=0 dwc_otg.fiq_fsm_enable=0 " +
+	"initcall_blacklist=bcm2835_wdt_driver_init loglevel=4"
+
+// Machine is QEMU's Raspberry Pi 3, with the part of the firmware's work that
+// QEMU leaves out: it takes the kernel, device tree and command line from the
+// card, and does so again when the guest restarts.
+type Machine struct {
+	Card Card
+	// Dir is a folder for the files taken from the card.
+	Dir string
+	// Forwards are rules of QEMU's user network, such as
+	// "hostfwd=tcp:127.0.0.1:8082-:8082". The guest reaches nothing else.
+	Forwards []string
+	// Devices are further arguments to QEMU.
+	Devices []string
+	// Console receives the serial console.
+	Console io.Writer
+	// OnBoot, if set, is called before each start.
+	OnBoot func()
+}
+
+// Run powers the machine on. When ctx ends it pulls the plug, with SIGKILL.
+func (m *Machine) Run(ctx context.Context) error {
+	for {
+		if m.OnBoot != nil {
+			m.OnBoot()
+		}
+		err := m.boot(ctx)
+		if ctx.Err() != nil {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// boot returns nil when the guest restarts.
+func (m *Machine) boot(ctx context.Context) error {
+	args, err := m.arguments()
+	if err != nil {
+		return err
+	}
+	ctx, kill := context.WithCancel(ctx)
+	defer kill()
+	cmd := exec.CommandContext(ctx, "qemu-system-aarch64", args...)
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	console, err := cmd.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	if err := cmd.Start(); errors.Is(err, exec.ErrNotFound) {
+		return errors.New("qemu-system-aarch64 is missing: install QEMU (on Debian, qemu-system-arm)")
+	} else if err != nil {
+		return err
+	}
+	// Without its watchdog the guest cannot reset itself, but says that it wants to.
+	restart := false
+	for lines := bufio.NewScanner(io.TeeReader(console, m.Console)); !restart && lines.Scan(); {
+		restart = strings.Contains(lines.Text(), "reboot: Restarting system") || strings.Contains(lines.Text(), "] Rebooting in ")
+	}
+	kill()
+	err = cmd.Wait()
+	if restart {
+		return nil
+	}
+	return errors.Join(fmt.Errorf("QEMU ended: %s", strings.TrimSpace(stderr.String())), err)
+}
+
+func (m *Machine) arguments() ([]string, error) {
+	const kernel, deviceTree = "vmlinuz", "bcm2710-rpi-3-b.dtb"
+	for _, name := range []string{kernel, deviceTree} {
+		content, err := m.Card.ReadFile(name)
+		if err != nil {
+			return nil, err
+		}
+		if err := os.WriteFile(filepath.Join(m.Dir, name), content, 0o600); err != nil {
+			return nil, err
+		}
+	}
+	text, err := m.Card.ReadFile("cmdline.txt")
+	if err != nil {
+		return nil, err
+	}
+	cmdline := slices.DeleteFunc(strings.Fields(string(text)), func(arg string) bool { return strings.HasPrefix(arg, "console=") })
+	return append([]string{
+		"-M", "raspi3b", "-display", "none", "-monitor", "none", "-serial", "file:/dev/stdout", "-no-reboot",
+		"-kernel", filepath.Join(m.Dir, kernel), "-dtb", filepath.Join(m.Dir, deviceTree),
+		"-append", strings.Join(append(cmdline, emulatorArgs), " "),
+		"-drive", "format=raw,if=sd,file=" + escape(string(m.Card)),
+		"-netdev", strings.Join(append([]string{"user,id=net,restrict=on"}, m.Forwards...), ","),
+		"-device", "usb-net,netdev=net",
+	}, m.Devices...), nil
+}
+
+// escape makes a path safe in a QEMU option.
+func escape(path string) string { return strings.ReplaceAll(path, ",", ",,") }
