@@ -146,14 +146,14 @@ func (s *Server) serveTransportFile(w http.ResponseWriter, r *http.Request) {
 }
 
 // Patch does what a PATCH of body to a sender's /staged endpoint does, for a
-// program's own user interface.
-func (s *Server) Patch(senderID string, body []byte) error {
+// program's own user interface. It returns the HTTP status of the outcome.
+func (s *Server) Patch(senderID string, body []byte) (status int, err error) {
 	var refusal *apiError
-	s.change(func() { _, _, refusal = s.patchSender(senderID, body) })
+	s.change(func() { status, _, refusal = s.patchSender(senderID, body) })
 	if refusal != nil {
-		return errors.New(refusal.Message)
+		return refusal.Code, errors.New(refusal.Message)
 	}
-	return nil
+	return status, nil
 }
 
 // change runs f under the lock, and publishes what it did.

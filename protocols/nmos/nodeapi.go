@@ -5,20 +5,32 @@ import (
 	"net/http"
 )
 
+const nodePath = "/x-nmos/node/" + apiVersion
+
+// NodeAPIs returns the base URL of the Node API on each link.
+func (s *Server) NodeAPIs() []string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	urls := make([]string, len(s.links))
+	for i, l := range s.links {
+		urls[i] = s.urlOn(l, nodePath+"/")
+	}
+	return urls
+}
+
 func (s *Server) routeNodeAPI(r router) {
-	const base = "/x-nmos/node/" + apiVersion
 	r.index("/x-nmos/node", apiVersion)
-	r.index(base, "self", "devices", "sources", "flows", "senders", "receivers")
-	r.get(base+"/self", func(w http.ResponseWriter, _ *http.Request) {
+	r.index(nodePath, "self", "devices", "sources", "flows", "senders", "receivers")
+	r.get(nodePath+"/self", func(w http.ResponseWriter, _ *http.Request) {
 		all, _ := s.snapshot()
 		writeJSON(w, http.StatusOK, all[0].json)
 	})
-	r.index(base + "/receivers")
+	r.index(nodePath + "/receivers")
 	for _, k := range []kind{kindDevice, kindSource, kindFlow, kindSender} {
-		r.get(base+"/"+k.collection(), func(w http.ResponseWriter, _ *http.Request) {
+		r.get(nodePath+"/"+k.collection(), func(w http.ResponseWriter, _ *http.Request) {
 			writeJSON(w, http.StatusOK, s.resources(k, ""))
 		})
-		r.get(base+"/"+k.collection()+"/{id}", func(w http.ResponseWriter, req *http.Request) {
+		r.get(nodePath+"/"+k.collection()+"/{id}", func(w http.ResponseWriter, req *http.Request) {
 			if found := s.resources(k, req.PathValue("id")); len(found) == 1 {
 				writeJSON(w, http.StatusOK, found[0])
 			} else {
