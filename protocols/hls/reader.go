@@ -1,0 +1,303 @@
+// Package hls reads the sound of an HTTP Live Streaming presentation (RFC 8216)
+// whose segments are MPEG-TS or packed audio, and keeps reading through failed
+// segments, stalls, restarted encoders and expired tokens.
+package hls
+
+import (
+	"cmp"
+	"context"
+	"crypto/cipher"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"time"
+)
+
+// Source makes a Reader's requests. Each method follows redirects, and returns
+// the last response and its URL. URLs must be sent as they are.
+type Source interface {
+	// Get fetches a playlist, a segment or a key.
+	Get(ctx context.Context, url string, header http.Header) (*http.Response, string, error)
+	// Reopen fetches the stream's permanent URL again. With fresh it must not
+	// rely on a cached redirect. An error that wraps ErrClosed is final.
+	Reopen(ctx context.Context, fresh bool) (*http.Response, string, error)
+}
+
+// ErrClosed is wrapped by a Source that will not reopen the stream again. The
+// Reader then goes on for as long as its present URLs are accepted.
+var ErrClosed = errors.New("the stream cannot be reopened")
+
+// Options configure a Reader. The zero value works.
+type Options struct {
+	// AvoidHEAAC prefers AAC-LC and MP3 variants, whatever their bit rate.
+	AvoidHEAAC bool
+	// Patience is how long a segment that fails is retried while later ones
+	// are waiting. It defaults to 30 seconds.
+	Patience time.Duration
+	Log      *slog.Logger
+}
+
+// Segment is the sound of one media segment.
+type Segment struct {
+	// Audio is ADTS or MPEG audio as it was sent, without container or tags. A
+	// frame may begin in one segment and end in the next.
+	Audio []byte
+	// Lost says that sound is missing before this segment.
+	Lost bool
+}
+
+const (
+	// New tokens that may be fetched without a segment in between.
+	maxRenewals = 2
+	// A stream that stands still is reopened after minStall, then every reopenEvery.
+	minStall    = 30 * time.Second
+	reopenEvery = 5 * time.Minute
+	maxBackoff  = 10 * time.Second
+	// Tries for a segment that the playlist no longer lists.
+	unlistedTries = 2
+)
+
+// Reader delivers each segment once, in order. It is not safe for concurrent use.
+type Reader struct {
+	source Source
+	opts   Options
+	position
+	audio extractor
+
+	url      string // of the media playlist; empty once it has been refused
+	codec    codec
+	target   time.Duration
+	ended    bool
+	reloadAt time.Time
+	reopenAt time.Time
+	keyURL   string
+	key      cipher.Block
+
+	expired bool // the next reopening needs a new token
+	// The rest counts from the last segment delivered.
+	failures int
+	renewals int
+	skipped  int
+	stalled  bool
+	// These count for the first pending segment.
+	tries        int
+	failingSince time.Time
+}
+
+// NewReader starts on a master or media playlist that was fetched from url.
+func NewReader(ctx context.Context, source Source, playlist []byte, url string, opts Options) (*Reader, error) {
+	opts.Patience = cmp.Or(opts.Patience, 30*time.Second)
+	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
+	r := &Reader{source: source, opts: opts, target: 6 * time.Second}
+	if err := r.take(ctx, playlist, url, time.Now(), true); err != nil {
+		return nil, err
+	}
+	r.progress()
+	return r, nil
+}
+
+// HEAAC reports whether the master playlist says that the chosen variant is HE-AAC.
+func (r *Reader) HEAAC() bool { return r.codec == codecHEAAC }
+
+// Next waits for the next segment. It returns io.EOF at the end of a stream
+// that has one. Trouble that may pass is logged and retried until ctx ends.
+func (r *Reader) Next(ctx context.Context) (Segment, error) {
+	for {
+		var err error
+		switch {
+		case ctx.Err() != nil:
+			return Segment{}, context.Cause(ctx)
+		case r.url == "" || r.failures > 0 && time.Now().After(r.reopenAt):
+			err = r.reopen(ctx)
+		case len(r.pending) > 0 && (r.ended && r.tries == 0 || time.Now().Before(r.reloadAt)):
+			var s Segment
+			if s, err = r.deliver(ctx); s.Audio != nil {
+				return s, nil
+			}
+		case r.ended && len(r.pending) == 0:
+			return Segment{}, io.EOF
+		case time.Now().After(r.reopenAt) && len(r.pending) == 0 && time.Now().Before(r.reloadAt):
+			err = r.reopen(ctx)
+		default:
+			err = r.reload(ctx)
+		}
+		if err == nil || ctx.Err() != nil {
+			continue
+		}
+		if errors.Is(err, ErrUnsupported) || errors.Is(err, ErrClosed) {
+			return Segment{}, err
+		}
+		if r.failures++; r.failures&(r.failures-1) == 0 { // ever more rarely
+			r.opts.Log.Warn("retrying an HLS stream", "error", err, "failures", r.failures)
+		}
+		if r.url != "" || !r.expired { // a new token is fetched at once
+			sleep(ctx, min(125*time.Millisecond<<min(r.failures, 8), max(r.target/2, time.Second), maxBackoff))
+		}
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}
+
+func (r *Reader) progress() {
+	r.failures, r.renewals, r.skipped, r.stalled = 0, 0, 0, false
+	r.reopenAt = time.Now().Add(max(6*r.target, minStall))
+}
+
+// deliver fetches the first pending segment. With neither audio nor an error,
+// the segment was passed over.
+func (r *Reader) deliver(ctx context.Context) (Segment, error) {
+	e := r.pending[0]
+	if e.absent {
+		r.skip()
+		return Segment{}, nil
+	}
+	data, err := r.segment(ctx, e)
+	if err != nil {
+		return Segment{}, r.segmentFailed(e, err)
+	}
+	lost := r.lost || e.sequence != r.next
+	audio, err := r.audio.extract(data, lost || e.discontinuity)
+	if err != nil {
+		return Segment{}, r.segmentFailed(e, err)
+	}
+	r.remember(data)
+	r.pass()
+	r.lost, r.tries = lost && len(audio) == 0, 0
+	if len(audio) == 0 {
+		return Segment{}, nil
+	}
+	r.progress()
+	return Segment{Audio: audio, Lost: lost}, nil
+}
+
+func (r *Reader) skip() {
+	r.pass()
+	r.lost, r.tries = true, 0
+}
+
+func (r *Reader) segmentFailed(e entry, err error) error {
+	if r.tries++; r.tries == 1 {
+		r.failingSince = time.Now()
+	}
+	// The playlist is read again first: it may have new URLs for its segments.
+	r.reloadAt = time.Time{}
+	unlisted := e.sequence < r.listed[0].sequence
+	switch {
+	case errors.Is(err, ErrUnsupported):
+	case refused(err) && r.tries > 1 && r.renewals == 0 && !unlisted:
+		r.url, r.expired = "", true
+	case refused(err) && r.tries > 3 && r.skipped > 1 && !unlisted:
+		return fmt.Errorf("%w: its segments are refused (%w); it may not be offered in your country", ErrClosed, err)
+	case unlisted && (r.tries >= unlistedTries || refused(err)),
+		time.Since(r.failingSince) >= r.opts.Patience && (len(r.pending) > 1 || r.ended):
+		r.opts.Log.Warn("skipping an HLS segment", "sequence", e.sequence, "error", err)
+		r.skip()
+		r.skipped++
+		if unlisted {
+			r.reloadAt = time.Now().Add(r.target)
+			return nil
+		}
+	}
+	return fmt.Errorf("segment %d: %w", e.sequence, err)
+}
+
+// reload reads the media playlist when it is due.
+func (r *Reader) reload(ctx context.Context) error {
+	sleep(ctx, time.Until(r.reloadAt))
+	asked := time.Now()
+	data, url, err := r.get(ctx, r.url, nil, MaxPlaylist)
+	if err == nil {
+		err = r.take(ctx, data, url, asked, false)
+	}
+	if err == nil {
+		return nil
+	}
+	if refused(err) {
+		return r.refusal(err)
+	}
+	// An outage is not the fault of one segment, and is no reason to wait with
+	// those that are known.
+	r.failingSince = time.Now()
+	if len(r.pending) > 0 {
+		r.reloadAt = time.Now().Add(max(r.target, 2*time.Second))
+	}
+	return fmt.Errorf("playlist: %w", err)
+}
+
+func (r *Reader) refusal(err error) error {
+	if r.renewals >= maxRenewals {
+		return fmt.Errorf("%w: %w, even with a new token; it may not be offered in your country", ErrClosed, err)
+	}
+	r.url, r.expired = "", true
+	return err
+}
+
+// reopen starts again from the permanent URL, because the present one was
+// refused or has stood still for long.
+func (r *Reader) reopen(ctx context.Context) error {
+	fresh := r.expired || r.url != "" && !r.stalled
+	if r.expired {
+		r.renewals++
+	}
+	r.expired, r.stalled, r.reopenAt = false, true, time.Now().Add(reopenEvery)
+	request := func(ctx context.Context) (*http.Response, string, error) { return r.source.Reopen(ctx, fresh) }
+	data, url, err := download(ctx, request, http.StatusOK, time.Minute, MaxPlaylist)
+	if err == nil {
+		err = r.take(ctx, data, url, time.Now(), true)
+	}
+	switch {
+	case err != nil && r.url != "":
+		r.opts.Log.Warn("cannot reopen an HLS stream; keeping to its present URL", "error", err)
+		return nil
+	case refused(err):
+		return r.refusal(err)
+	}
+	return err
+}
+
+// take reads a playlist that was asked for at the given time. top says that it
+// came from the permanent URL, and so may be a master playlist.
+func (r *Reader) take(ctx context.Context, data []byte, url string, asked time.Time, top bool) error {
+	list, err := parse(data, url)
+	if err != nil {
+		return err
+	}
+	if len(list.variants) > 0 {
+		if !top {
+			return fmt.Errorf("%w: one master playlist leads to another", ErrUnsupported)
+		}
+		v := choose(list.variants, r.opts.AvoidHEAAC)
+		r.url, r.codec, r.reloadAt = v.url, v.codec, time.Time{}
+		return nil
+	}
+	next, known := r.next, len(r.pending)
+	newest := r.newest()
+	if err := r.merge(ctx, list); err != nil {
+		return err
+	}
+	if r.next != next || known == 0 {
+		r.tries = 0
+	}
+	r.url, r.target, r.ended = url, list.target, list.ended
+	wait := r.target // RFC 8216 section 6.3.4
+	if r.newest() == newest {
+		wait /= 2
+	}
+	// However slow the server, there is time to ask for a segment before the next reload.
+	r.reloadAt = time.Now().Add(max(wait-time.Since(asked), r.target/4, 100*time.Millisecond))
+	return nil
+}
+
+func (r *Reader) newest() int64 {
+	if len(r.listed) == 0 {
+		return -1
+	}
+	return r.listed[len(r.listed)-1].sequence
+}

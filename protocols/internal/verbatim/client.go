@@ -1,0 +1,186 @@
+package verbatim
+
+import (
+	"bufio"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"time"
+)
+
+const (
+	connectTimeout = 8 * time.Second
+	// A network that advertises IPv6 and drops it must not hold up IPv4.
+	ipv6Timeout   = 1500 * time.Millisecond
+	answerTimeout = 15 * time.Second
+	maxHeader     = 256 << 10
+)
+
+// Client sends single GET requests. It follows no redirect and uses no proxy.
+type Client struct {
+	userAgent string
+	roots     *x509.CertPool
+	lookup    func(ctx context.Context, network, host string) ([]netip.Addr, error)
+	pooled    *http.Transport
+}
+
+// New returns a Client. Nil roots are the system's.
+func New(userAgent string, roots *x509.CertPool, lookup func(ctx context.Context, network, host string) ([]netip.Addr, error)) *Client {
+	c := &Client{userAgent: userAgent, roots: roots, lookup: lookup}
+	c.pooled = c.transport(c.dialAny)
+	return c
+}
+
+// Close drops the idle connections.
+func (c *Client) Close() { c.pooled.CloseIdleConnections() }
+
+// transport speaks HTTP/1.1 only: the HTTP/2 client repeats refused requests
+// of its own accord. Proxy stays nil, whatever the environment says.
+func (c *Client) transport(dial func(ctx context.Context, network, address string) (net.Conn, error)) *http.Transport {
+	var protocols http.Protocols
+	protocols.SetHTTP1(true)
+	return &http.Transport{
+		DialContext:            dial,
+		Protocols:              &protocols,
+		TLSClientConfig:        &tls.Config{RootCAs: c.roots, MinVersion: tls.VersionTLS12},
+		TLSHandshakeTimeout:    answerTimeout,
+		ResponseHeaderTimeout:  answerTimeout,
+		MaxResponseHeaderBytes: maxHeader,
+		IdleConnTimeout:        time.Minute,
+		MaxIdleConns:           16,
+	}
+}
+
+// Get sends a request to any address of the URL's host and keeps the
+// connection for the next. net/http sends it again if a kept connection
+// turns out to be closed.
+func (c *Client) Get(ctx context.Context, rawURL string, header http.Header) (*http.Response, error) {
+	return c.send(ctx, c.pooled, rawURL, header)
+}
+
+// GetOnce sends a request at most once, on a new connection to addr. Set
+// impatient when there are other addresses to fall back on.
+func (c *Client) GetOnce(ctx context.Context, rawURL string, addr netip.Addr, impatient bool) (*http.Response, error) {
+	t := c.transport(func(ctx context.Context, _, address string) (net.Conn, error) {
+		_, port, err := net.SplitHostPort(address)
+		if err != nil {
+			return nil, err
+		}
+		return dial(ctx, addr, port, impatient)
+	})
+	t.DisableKeepAlives = true
+	return c.send(ctx, t, rawURL, nil)
+}
+
+func (c *Client) send(ctx context.Context, t *http.Transport, rawURL string, header http.Header) (*http.Response, error) {
+	u, err := Parse(rawURL)
+	if err != nil {
+		return nil, err
+	}
+	req := &http.Request{Method: http.MethodGet, URL: u, Host: u.Host, Header: http.Header{}}
+	if header != nil {
+		req.Header = header.Clone()
+	}
+	req.Header.Set("User-Agent", c.userAgent)
+	if u.User != nil {
+		password, _ := u.User.Password()
+		req.SetBasicAuth(u.User.Username(), password)
+	}
+	return t.RoundTrip(req.WithContext(ctx))
+}
+
+// Lookup returns the addresses of host, with the two families taking turns
+// (RFC 8305 section 4).
+func (c *Client) Lookup(ctx context.Context, host string) ([]netip.Addr, error) {
+	if addr, err := netip.ParseAddr(host); err == nil {
+		return []netip.Addr{addr.Unmap()}, nil
+	}
+	found, err := c.lookup(ctx, "ip", host)
+	if err != nil {
+		return nil, err
+	}
+	if len(found) == 0 {
+		return nil, fmt.Errorf("lookup %s: no address", host)
+	}
+	var first, second, all []netip.Addr
+	for _, addr := range found {
+		if addr = addr.Unmap(); addr.Is4() == found[0].Unmap().Is4() {
+			first = append(first, addr)
+		} else {
+			second = append(second, addr)
+		}
+	}
+	for i := range max(len(first), len(second)) {
+		if i < len(first) {
+			all = append(all, first[i])
+		}
+		if i < len(second) {
+			all = append(all, second[i])
+		}
+	}
+	return all, nil
+}
+
+func (c *Client) dialAny(ctx context.Context, _, address string) (net.Conn, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return nil, err
+	}
+	addrs, err := c.Lookup(ctx, host)
+	for i, addr := range addrs {
+		var conn net.Conn
+		if conn, err = dial(ctx, addr, port, i < len(addrs)-1); err == nil {
+			return conn, nil
+		}
+		if errors.Is(err, context.Canceled) {
+			break
+		}
+	}
+	return nil, err
+}
+
+func dial(ctx context.Context, addr netip.Addr, port string, impatient bool) (net.Conn, error) {
+	d := net.Dialer{Timeout: connectTimeout}
+	if impatient && addr.Is6() {
+		d.Timeout = ipv6Timeout
+	}
+	conn, err := d.DialContext(ctx, "tcp", net.JoinHostPort(addr.String(), port))
+	if err != nil {
+		return nil, err
+	}
+	return &icyConn{Conn: conn, in: bufio.NewReader(conn)}, nil
+}
+
+// icyConn turns SHOUTcast's status line, "ICY 200 OK", into one that net/http
+// reads.
+type icyConn struct {
+	net.Conn
+	in      *bufio.Reader
+	checked bool
+	prefix  string
+}
+
+func (c *icyConn) Read(p []byte) (int, error) {
+	if !c.checked {
+		c.checked = true
+		start, err := c.in.Peek(4)
+		if len(start) == 0 {
+			return 0, err
+		}
+		if string(start) == "ICY " {
+			_, _ = c.in.Discard(4)
+			c.prefix = "HTTP/1.0 "
+		}
+	}
+	if c.prefix != "" {
+		n := copy(p, c.prefix)
+		c.prefix = c.prefix[n:]
+		return n, nil
+	}
+	return c.in.Read(p)
+}
