@@ -1,0 +1,4 @@
+package vec
+
+// Every arm64 processor that Go runs on has NEON.
+func accelerated() bool { return true }
