@@ -15,9 +15,10 @@ import (
 
 // emulatorArgs are added to the card's kernel command line. QEMU has no FIQ for
 // the USB controller, and resets the board as soon as the watchdog is armed.
-// The rest only saves time: drivers for what is not there, and console output.
+// The rest only saves time: console output, and protections that make QEMU flush
+// its address cache at each system call.
 const emulatorArgs = "console=ttyAMA1 dwc_otg.fiq_enable=0 dwc_otg.fiq_fsm_enable=0 " +
-	"initcall_blacklist=bcm2835_wdt_driver_init loglevel=4"
+	"initcall_blacklist=bcm2835_wdt_driver_init loglevel=4 nokaslr mitigations=off"
 
 // Machine is QEMU's Raspberry Pi 3, with the part of the firmware's work that
 // QEMU leaves out: it takes the kernel, device tree and command line from the
@@ -103,7 +104,9 @@ func (m *Machine) arguments() ([]string, error) {
 	}
 	cmdline := slices.DeleteFunc(strings.Fields(string(text)), func(arg string) bool { return strings.HasPrefix(arg, "console=") })
 	return append([]string{
-		"-M", "raspi3b", "-display", "none", "-monitor", "none", "-serial", "file:/dev/stdout", "-no-reboot",
+		// One thread: with four, the cores that wait for the first slow its boot.
+		"-M", "raspi3b", "-accel", "tcg,thread=single",
+		"-display", "none", "-monitor", "none", "-serial", "file:/dev/stdout", "-no-reboot",
 		"-kernel", filepath.Join(m.Dir, kernel), "-dtb", filepath.Join(m.Dir, deviceTree),
 		"-append", strings.Join(append(cmdline, emulatorArgs), " "),
 		"-drive", "format=raw,if=sd,file=" + escape(string(m.Card)),
