@@ -51,6 +51,8 @@ type Segment struct {
 const (
 	// New tokens that may be fetched without a segment in between.
 	maxRenewals = 2
+	// Segments in a row that may be refused before the whole stream counts as refused.
+	maxDenied = 3
 	// A stream that stands still is reopened after minStall, then every reopenEvery.
 	minStall    = 30 * time.Second
 	reopenEvery = 5 * time.Minute
@@ -79,8 +81,10 @@ type Reader struct {
 	// The rest counts from the last segment delivered.
 	failures int
 	renewals int
-	skipped  int
-	stalled  bool
+	// denied counts the segments that were refused while they were listed.
+	denied     int
+	lastDenied int64
+	stalled    bool
 	// These count for the first pending segment.
 	tries        int
 	failingSince time.Time
@@ -146,7 +150,7 @@ func sleep(ctx context.Context, d time.Duration) {
 }
 
 func (r *Reader) progress() {
-	r.failures, r.renewals, r.skipped, r.stalled = 0, 0, 0, false
+	r.failures, r.renewals, r.denied, r.stalled = 0, 0, 0, false
 	r.reopenAt = time.Now().Add(max(6*r.target, minStall))
 }
 
@@ -189,17 +193,19 @@ func (r *Reader) segmentFailed(e entry, err error) error {
 	// The playlist is read again first: it may have new URLs for its segments.
 	r.reloadAt = time.Time{}
 	unlisted := e.sequence < r.listed[0].sequence
+	if refused(err) && !unlisted && (r.denied == 0 || e.sequence != r.lastDenied) {
+		r.denied, r.lastDenied = r.denied+1, e.sequence
+	}
 	switch {
 	case errors.Is(err, ErrUnsupported):
 	case refused(err) && r.tries > 1 && r.renewals == 0 && !unlisted:
 		r.url, r.expired = "", true
-	case refused(err) && r.tries > 3 && r.skipped > 1 && !unlisted:
+	case refused(err) && r.denied > maxDenied:
 		return fmt.Errorf("%w: its segments are refused (%w); it may not be offered in your country", ErrClosed, err)
 	case unlisted && (r.tries >= unlistedTries || refused(err)),
 		time.Since(r.failingSince) >= r.opts.Patience && (len(r.pending) > 1 || r.ended):
 		r.opts.Log.Warn("skipping an HLS segment", "sequence", e.sequence, "error", err)
 		r.skip()
-		r.skipped++
 		if unlisted {
 			r.reloadAt = time.Now().Add(r.target)
 			return nil
