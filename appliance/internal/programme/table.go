@@ -145,8 +145,11 @@ func (t *Table) SetServices(source string, list []Service) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	listed := make(map[Key]bool, len(list))
+	var own *Key // any service of the source's own multiplex
 	for _, described := range list {
-		listed[described.Key] = true
+		if listed[described.Key] = true; !described.Other {
+			own = &described.Key
+		}
 		s := t.service(described.Key)
 		if s == nil || described.Other && s.namedBy != "" && s.namedBy != source && !s.Other {
 			continue // a service's own multiplex knows best
@@ -156,7 +159,13 @@ func (t *Table) SetServices(source string, list []Service) {
 			t.touch()
 		}
 	}
-	t.remove(func(s *service) bool { return s.namedBy == source && !listed[s.Key] })
+	t.remove(func(s *service) bool {
+		if s.namedBy == "" && s.source == source && s.actual && own != nil {
+			// Its events came first, under ids that prove not to be the multiplex's.
+			return s.Key.Network != own.Network || s.Key.TransportStream != own.TransportStream
+		}
+		return s.namedBy == source && !listed[s.Key]
+	})
 }
 
 // Forget removes all that only this source told.

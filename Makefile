@@ -1,0 +1,40 @@
+GO ?= go
+# -trimpath keeps this machine's paths out of the program.
+export GOFLAGS += -trimpath
+
+.PHONY: build demo test hwtest bench lint image vm update clean
+
+build: ## build/aerial
+	CGO_ENABLED=0 $(GO) build -o build/aerial ./appliance/cmd/aerial
+
+demo: build ## the whole appliance on a built-in broadcast, on loopback
+	build/aerial demo --data build/demo $(ARGS)
+
+# The race detector needs a C compiler; without one the tests run without it.
+RACE = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
+
+test: ## the tests that need only Go
+	$(GO) test $(RACE) ./...
+
+hwtest: build ## the tests that need QEMU, a browser or peer programs
+	@sh hwtest/missing.sh hwtest/*/packages.txt
+	AERIAL_BINARY=$(CURDIR)/build/aerial $(GO) test $(RACE) -tags hwtest -count 1 -p 2 -timeout 25m $(ARGS) ./hwtest/...
+
+bench: build ## speed and memory, each beside a peer
+	@sh hwtest/missing.sh hwtest/*/bench-packages.txt
+	AERIAL_BINARY=$(CURDIR)/build/aerial $(GO) test -tags bench,hwtest -run '^$$' -bench . -benchtime 1x -p 1 -timeout 60m $(ARGS) ./...
+
+lint:
+	golangci-lint run ./...
+
+image: ## build/aerial.img, for the card
+	$(GO) run ./gokrazy-config/cmd/image $(ARGS)
+
+vm: ## boot the image on QEMU's Raspberry Pi 3
+	$(GO) run ./hwtest/cmd/vm $(ARGS)
+
+update: ## send a new build to a running box: make update HOST=aerial.local
+	$(GO) run ./gokrazy-config/cmd/update -host "$(HOST)" $(ARGS)
+
+clean:
+	rm -rf build

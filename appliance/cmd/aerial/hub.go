@@ -1,0 +1,7 @@
+package main
+
+import "errors"
+
+type hubCmd struct{}
+
+func (c *hubCmd) Run() error { return errors.ErrUnsupported }

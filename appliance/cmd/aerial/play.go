@@ -1,0 +1,7 @@
+package main
+
+import "errors"
+
+type playCmd struct{}
+
+func (c *playCmd) Run() error { return errors.ErrUnsupported }

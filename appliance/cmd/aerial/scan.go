@@ -1,0 +1,7 @@
+package main
+
+import "errors"
+
+type scanCmd struct{}
+
+func (c *scanCmd) Run() error { return errors.ErrUnsupported }

@@ -1,0 +1,195 @@
+// Package app assembles the appliance: it opens the ports, makes what the parts
+// share, and runs the parts. Each feature's wiring is in a file of its own.
+package app
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"sync"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/aerialbox/aerial/appliance/internal/access"
+	"github.com/aerialbox/aerial/appliance/internal/bridge"
+	"github.com/aerialbox/aerial/appliance/internal/clock"
+	"github.com/aerialbox/aerial/appliance/internal/logbook"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/programme"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/store"
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/version"
+	"github.com/aerialbox/aerial/appliance/internal/web"
+	"github.com/aerialbox/aerial/protocols/star"
+)
+
+// Options is what the command line says. Zero values mean the defaults.
+type Options struct {
+	// ConfigPath is the settings file; by default aerial.toml in DataDir.
+	ConfigPath string
+	DataDir    string
+	// Sources replace those of the settings.
+	Sources  []string
+	Bind     string
+	BasePort int
+	// Demo makes the parts seed examples.
+	Demo bool
+	// Log receives the log, with secrets hidden.
+	Log slog.Handler
+	// Ready is called once the box serves.
+	Ready func(Ready)
+}
+
+// Ready tells how to reach a box that has started.
+type Ready struct {
+	URL string
+	// Password is the one in force, and PasswordFile where it is kept if the
+	// box made it.
+	Password, PasswordFile string
+}
+
+// box holds what the parts share.
+type box struct {
+	opts     Options
+	log      *slog.Logger
+	book     *logbook.Book
+	store    *settings.Store
+	web      *web.Server
+	star     *star.Server
+	registry *prometheus.Registry
+	parts    *part.Set
+	// password returns the password in force.
+	password func() string
+}
+
+// Run runs the appliance until ctx ends.
+func Run(ctx context.Context, opts Options) error {
+	b, err := newBox(opts)
+	if err != nil {
+		return err
+	}
+	ports, err := b.listen()
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer b.parts.Wait()
+	defer cancel()
+	for _, p := range []part.Part{
+		b.corePart(), b.programmesPart(), b.wallClockPart(), b.boardPart(),
+		b.streamsPart(), b.tunersPart(), b.radioPart(), b.netRadioPart(), b.listenPart(),
+		b.playoutPart(), b.monitorPart(), b.nmosPart(),
+	} {
+		b.parts.Start(ctx, p)
+	}
+	for _, p := range b.dashboardParts() {
+		b.parts.Start(ctx, p)
+	}
+	ready := Ready{URL: ports.url(), Password: b.password()}
+	if b.store.Current().Password == "" {
+		ready.PasswordFile = b.passwordFile()
+	}
+	b.log.Info("serving", "version", version.String(), "address", ready.URL, "data", b.opts.DataDir)
+	if opts.Ready != nil {
+		opts.Ready(ready)
+	}
+	return b.serve(ctx, ports)
+}
+
+func newBox(opts Options) (*box, error) {
+	for _, source := range opts.Sources {
+		if err := checkSource(source); err != nil {
+			return nil, err
+		}
+	}
+	if err := opts.fillIn(); err != nil {
+		return nil, err
+	}
+	b := &box{opts: opts, registry: prometheus.NewRegistry(), store: settings.OpenIn(opts.ConfigPath, opts.DataDir)}
+	current := overridden{b.store, opts.Sources}
+	b.book = logbook.New(opts.Log, func() []string { return current.Current().Secrets() })
+	b.log = slog.New(b.book)
+	if err := b.store.Problem(); err != nil {
+		b.log.Error("running on the last good settings", "error", err)
+	}
+	made := sync.OnceValue(func() string {
+		password, err := access.StoredPassword(b.passwordFile())
+		if err != nil {
+			b.log.Error("could not keep the password", "error", err)
+		}
+		return password
+	})
+	b.password = func() string {
+		if set := b.store.Current().Password.Reveal(); set != "" {
+			return set
+		}
+		return made()
+	}
+	b.web = web.New(web.Options{
+		Name:     func() string { return b.store.Current().Name },
+		Hosts:    func() []string { return b.store.Current().Web.Hosts },
+		Password: b.password, Log: b.log,
+	})
+
+	broadcast := clock.New(clock.Options{Log: b.log})
+	programmes := programme.New(programme.Options{Clock: broadcast, Path: filepath.Join(opts.DataDir, "timezero.json"), Log: b.log})
+	b.star = star.NewServer(bridge.New(broadcast, programmes), starLimits())
+	b.parts = &part.Set{Settings: current, Web: b.web, Registry: b.registry, Env: part.Env{
+		DataDir: opts.DataDir, Bind: opts.Bind, BasePort: opts.BasePort, Demo: opts.Demo, Log: b.log,
+		Clock: broadcast, Wall: clock.NewWall(broadcast, nil, version.BuildDate()), Programmes: programmes,
+		Tuners:  tuner.NewPool(tuner.Options{Clock: broadcast, Programmes: programmes, Log: b.log}),
+		Speaker: speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Log: b.log}),
+	}}
+	return b, nil
+}
+
+func (b *box) passwordFile() string { return filepath.Join(b.opts.DataDir, "password") }
+
+func (o *Options) fillIn() error {
+	o.BasePort = cmp.Or(o.BasePort, star.DefaultBasePort)
+	if o.BasePort < 1 || o.BasePort+star.PortProgramme > 65535 {
+		return fmt.Errorf("the base port %d is out of range; give one from 1 to %d", o.BasePort, 65535-star.PortProgramme)
+	}
+	if o.Log == nil {
+		o.Log = slog.DiscardHandler
+	}
+	if o.DataDir == "" {
+		o.DataDir = DefaultDataDir()
+	}
+	if err := store.MakeDir(o.DataDir); err != nil {
+		return fmt.Errorf("cannot make the data folder: %w; give another with --data", err)
+	}
+	if o.ConfigPath == "" {
+		o.ConfigPath = filepath.Join(o.DataDir, "aerial.toml")
+	} else if _, err := os.Stat(o.ConfigPath); err != nil {
+		return fmt.Errorf("cannot read the settings: %w; check --config", err)
+	}
+	return nil
+}
+
+// DefaultDataDir returns the data folder of a machine that is not the box.
+func DefaultDataDir() string {
+	if dir, err := os.UserConfigDir(); err == nil {
+		return filepath.Join(dir, "aerial")
+	}
+	return "aerial-data"
+}
+
+// overridden is the settings with the command line's sources in place of theirs.
+type overridden struct {
+	*settings.Store
+	sources []string
+}
+
+func (o overridden) Current() settings.Settings {
+	s := o.Store.Current()
+	if len(o.sources) > 0 {
+		s.Sources = o.sources
+	}
+	return s
+}

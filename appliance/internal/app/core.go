@@ -1,0 +1,74 @@
+package app
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/aerialbox/aerial/appliance/internal/listen"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/protocols/star"
+)
+
+// corePart serves STAR over HTTP, and follows the settings file.
+func (b *box) corePart() part.Part {
+	return part.Part{Name: "bridge", Start: func(env *part.Env) (part.Run, error) {
+		env.Routes.Open("/bridge", b.star)
+		env.Routes.Open("/dvb-bridge", b.star)
+		stat := func(pick func(star.Stats) int64) func() float64 {
+			return func() float64 { return float64(pick(b.star.Stats())) }
+		}
+		env.Metrics.MustRegister(
+			prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "aerial_star_clients", Help: "Open connections to the STAR ports."},
+				stat(func(s star.Stats) int64 { return s.Clients })),
+			prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "aerial_star_requests_total", Help: "STAR requests, over TCP and HTTP."},
+				stat(func(s star.Stats) int64 { return s.Requests })),
+			prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "aerial_star_refused_total", Help: "Connections refused at a STAR port's limit."},
+				stat(func(s star.Stats) int64 { return s.Refused })),
+		)
+		changed := b.apply(env)
+		return func(ctx context.Context) error {
+			var watching sync.WaitGroup
+			defer watching.Wait()
+			watching.Go(func() { b.store.Watch(ctx) })
+			for {
+				select {
+				case <-changed:
+					changed = b.apply(env)
+				case <-ctx.Done():
+					return nil
+				}
+			}
+		}, nil
+	}}
+}
+
+// apply passes the settings to what outlives every part.
+func (b *box) apply(env *part.Env) (changed <-chan struct{}) {
+	changed = b.store.Changed()
+	s := b.store.Current()
+	var zone *time.Location
+	if s.TimeZone != "" {
+		zone = s.Location()
+	}
+	env.Clock.SetLocation(zone)
+	env.Speaker.SetDevice(s.Speaker.Device)
+	return changed
+}
+
+func (b *box) programmesPart() part.Part {
+	return part.Part{Name: "time zero", Start: func(env *part.Env) (part.Run, error) { return env.Programmes.Run, nil }}
+}
+
+func (b *box) wallClockPart() part.Part {
+	return part.Part{Name: "system clock", Start: func(env *part.Env) (part.Run, error) { return env.Wall.Run, nil }}
+}
+
+func (b *box) listenPart() part.Part {
+	return part.Part{Name: "listen", Start: func(env *part.Env) (part.Run, error) {
+		listen.New(env.Tuners, env.Programmes).Register(env.Routes)
+		return nil, nil
+	}}
+}

@@ -1,0 +1,71 @@
+package app
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"strconv"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/aerialbox/aerial/protocols/star"
+)
+
+// maxHTTPClients bounds the connections to each HTTP port; more wait their turn.
+const maxHTTPClients = 2048
+
+// ports holds the listeners, by their distance from the base port. Any after
+// the STAR ports serve HTTP too.
+type ports []net.Listener
+
+func (b *box) listen() (ports, error) {
+	var open ports
+	for port := b.opts.BasePort; port <= b.opts.BasePort+star.PortProgramme; port++ {
+		l, err := net.Listen("tcp", net.JoinHostPort(b.opts.Bind, strconv.Itoa(port)))
+		if err != nil {
+			for _, l := range open {
+				l.Close()
+			}
+			return nil, fmt.Errorf("%w; Aerial needs five ports in a row: choose others with --base-port, or check --bind", err)
+		}
+		open = append(open, l)
+	}
+	return open, nil
+}
+
+func (p ports) url() string {
+	host, port, _ := net.SplitHostPort(p[star.PortHTTP].Addr().String())
+	if net.ParseIP(host).IsUnspecified() {
+		host = "localhost"
+	}
+	return "http://" + net.JoinHostPort(host, port) + "/"
+}
+
+func (b *box) serve(ctx context.Context, p ports) error {
+	g, ctx := errgroup.WithContext(ctx)
+	g.Go(func() error { return b.star.ServeTime(ctx, p[star.PortTime]) })
+	g.Go(func() error { return b.star.ServeEcho(ctx, p[star.PortEcho]) })
+	g.Go(func() error { return b.star.ServeRepeating(ctx, p[star.PortRepeating]) })
+	g.Go(func() error { return b.star.ServeProgramme(ctx, p[star.PortProgramme]) })
+	for _, l := range append(ports{p[star.PortHTTP]}, p[star.PortProgramme+1:]...) {
+		g.Go(func() error { return b.serveHTTP(ctx, l) })
+	}
+	return g.Wait()
+}
+
+func (b *box) serveHTTP(ctx context.Context, l net.Listener) error {
+	server := &http.Server{
+		Handler: b.web, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 32 << 10,
+		BaseContext: func(net.Listener) context.Context { return ctx },
+		ErrorLog:    slog.NewLogLogger(b.book, slog.LevelWarn),
+	}
+	defer context.AfterFunc(ctx, func() { server.Close() })()
+	if err := server.Serve(netutil.LimitListener(l, maxHTTPClients)); ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
