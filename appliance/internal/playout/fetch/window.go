@@ -1,0 +1,155 @@
+package fetch
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+// The limits of one Window.
+const (
+	// Parallel is how many fetches run at once.
+	Parallel = 3
+	// Ahead is how many events are looked at beyond the next to fire.
+	Ahead = 1024
+	// Budget is how many bytes may be waiting before no more fetches start.
+	Budget = 16 << 20
+
+	tries      = 3
+	retryPause = 2 * time.Second
+)
+
+// Item is the data at one URL. Data and Err are set when Done is closed.
+type Item struct {
+	Done <-chan struct{}
+	Data []byte
+	Err  error
+
+	cancel context.CancelFunc
+	users  int
+	held   int
+}
+
+// Ready reports whether the fetch has ended, well or badly.
+func (it *Item) Ready() bool {
+	if it == nil {
+		return false
+	}
+	select {
+	case <-it.Done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Window slides along one output's events, fetching the data of those to come
+// and forgetting that of those gone by. Events in it with the same URL share
+// one fetch. Each output has its own, so that none can starve another.
+type Window struct {
+	ctx  context.Context
+	get  func(ctx context.Context, address string) ([]byte, error)
+	urls []string
+
+	mu           sync.Mutex
+	items        map[string]*Item
+	head, next   int // urls[head:next] have items
+	end          int
+	active, held int
+}
+
+// NewWindow returns a Window over urls, one for each event, empty for an event
+// that needs no fetch. It fetches nothing until Move, and nothing after ctx ends.
+func NewWindow(ctx context.Context, urls []string, get func(ctx context.Context, address string) ([]byte, error)) *Window {
+	return &Window{ctx: ctx, get: get, urls: urls, items: make(map[string]*Item)}
+}
+
+// Move says that the events before head are over, and that those before end
+// are near enough to fetch. head never goes back.
+func (w *Window) Move(head, end int) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for ; w.head < min(head, w.next); w.head++ {
+		address := w.urls[w.head]
+		it := w.items[address]
+		if it == nil {
+			continue
+		}
+		if it.users--; it.users == 0 {
+			it.cancel()
+			w.held -= it.held
+			delete(w.items, address)
+		}
+	}
+	w.head = max(w.head, head)
+	w.next = max(w.next, w.head)
+	w.end = min(end, w.head+Ahead, len(w.urls))
+	w.fill()
+}
+
+// Item returns the data of event i, or nil if its fetch has not begun.
+func (w *Window) Item(i int) *Item {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.items[w.urls[i]]
+}
+
+// Busy reports whether a fetch is under way.
+func (w *Window) Busy() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.active > 0
+}
+
+func (w *Window) fill() {
+	for ; w.next < w.end && w.ctx.Err() == nil; w.next++ {
+		address := w.urls[w.next]
+		if address == "" {
+			continue
+		}
+		if w.items[address] == nil {
+			// The very next event may pass the budget, or it could wait for ever.
+			if w.active >= Parallel || w.held >= Budget && w.next > w.head {
+				return
+			}
+			w.items[address] = w.start(address)
+		}
+		w.items[address].users++
+	}
+}
+
+func (w *Window) start(address string) *Item {
+	ctx, cancel := context.WithCancel(w.ctx)
+	done := make(chan struct{})
+	it := &Item{Done: done, cancel: cancel}
+	w.active++
+	go func() {
+		data, err := w.persist(ctx, address)
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		it.Data, it.Err = data, err
+		if it.users > 0 {
+			it.held = cap(data)
+			w.held += it.held
+		}
+		w.active--
+		close(done)
+		w.fill()
+	}()
+	return it
+}
+
+func (w *Window) persist(ctx context.Context, address string) ([]byte, error) {
+	for try := 1; ; try++ {
+		data, err := w.get(ctx, address)
+		if !errors.Is(err, ErrTemporary) || try == tries {
+			return data, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, err
+		case <-time.After(retryPause):
+		}
+	}
+}

@@ -1,0 +1,208 @@
+package playout
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/playout/output"
+)
+
+// Timeline gives the time since time zero, and false while that is unknown.
+type Timeline func() (time.Duration, bool)
+
+// From returns the time line of a rehearsal that is at offset after leadIn.
+func From(offset, leadIn time.Duration) Timeline {
+	zero := time.Now().Add(leadIn - offset)
+	return func() (time.Duration, bool) { return time.Since(zero), true }
+}
+
+// Stage is what every Show plays on.
+type Stage struct {
+	Rack *output.Rack
+	// ReplayPins sets pins, when events are skipped, as those would have.
+	ReplayPins bool
+	// Report hears of each event, from several goroutines. It must not block.
+	Report func(Result)
+	Log    *slog.Logger
+}
+
+// Start says where a Show begins.
+type Start struct {
+	Timeline Timeline
+	// Late skips the events that are already past. Otherwise the show begins
+	// with the events at Offset, even if they are a little overdue.
+	Late   bool
+	Offset time.Duration
+	// Done remembers what has fired, for another show of the same programme.
+	// It may be nil.
+	Done *Progress
+}
+
+// Progress is how far each output has come in a programme. It keeps an event
+// from firing again when a script is started anew after the clock went back.
+type Progress struct {
+	mu   sync.Mutex
+	last map[*output.Outlet]time.Duration
+}
+
+func (p *Progress) mark(o *output.Outlet, at time.Duration) {
+	if p == nil {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.last == nil {
+		p.last = make(map[*output.Outlet]time.Duration)
+	}
+	p.last[o] = at + 1
+}
+
+// resume gives the earliest time at which no event has fired.
+func (p *Progress) resume(o *output.Outlet) time.Duration {
+	if p == nil {
+		return 0
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.last[o]
+}
+
+// Show is one playing of a script.
+type Show struct {
+	Source *Source
+
+	stage  Stage
+	ctx    context.Context
+	cancel context.CancelFunc
+	lanes  []*lane
+	played sync.WaitGroup // lanes with events to come
+	left   sync.WaitGroup // lanes that have not yet left their outlets safe
+
+	mu    sync.Mutex
+	tally Tally
+}
+
+// NewShow sorts a script's events onto the stage's outputs. The show lasts
+// until ctx ends or it is cancelled.
+func (st Stage) NewShow(ctx context.Context, src *Source) *Show {
+	s := &Show{Source: src, stage: st, tally: Tally{Events: len(src.Script.Events)}}
+	s.ctx, s.cancel = context.WithCancel(ctx)
+	lanes := make(map[*output.Outlet]*lane)
+	laneOf := func(o *output.Outlet) *lane {
+		if lanes[o] == nil {
+			lanes[o] = &lane{show: s, outlet: o}
+			s.lanes = append(s.lanes, lanes[o])
+		}
+		return lanes[o]
+	}
+	for _, o := range st.Rack.Outlets {
+		laneOf(o)
+	}
+	for i := range src.Script.Events {
+		e := &src.Script.Events[i]
+		outlet, _ := st.Rack.Route(*e)
+		l := laneOf(outlet)
+		l.events = append(l.events, e)
+	}
+	for _, l := range s.lanes {
+		l.openWindow()
+	}
+	return s
+}
+
+// Prepare begins to fetch the data of the events from offset on.
+func (s *Show) Prepare(offset time.Duration) {
+	for _, l := range s.lanes {
+		l.window.Move(l.index(offset), l.index(offset+horizon))
+	}
+}
+
+// AwaitData waits until what Prepare began has arrived, for at most patience.
+func (s *Show) AwaitData(patience time.Duration) {
+	deadline := time.Now().Add(patience)
+	for slices.ContainsFunc(s.lanes, func(l *lane) bool { return l.window.Busy() }) && time.Now().Before(deadline) {
+		if !sleep(s.ctx, 10*time.Millisecond, nil) {
+			return
+		}
+	}
+}
+
+// Play starts the show, once. Outputs stay as its last events leave them until
+// it is cancelled.
+func (s *Show) Play(start Start) {
+	for _, l := range s.lanes {
+		l.start = start
+		s.played.Add(1)
+		s.left.Go(l.run)
+	}
+}
+
+// Wait returns when every event is over, with its pulse or sound, and reports
+// true; or when the show is cancelled.
+func (s *Show) Wait() bool {
+	s.played.Wait()
+	return s.ctx.Err() == nil
+}
+
+// Cancel stops the show, and starts to put its outputs in their safe state.
+func (s *Show) Cancel() { s.cancel() }
+
+// Close cancels the show and waits until its outputs are safe.
+func (s *Show) Close() {
+	s.cancel()
+	s.left.Wait()
+}
+
+// Tally counts the events so far.
+func (s *Show) Tally() Tally {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.tally
+}
+
+func (s *Show) skipped(n int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.tally.Skipped += n
+}
+
+func (s *Show) report(r Result) {
+	if r.Err != nil && s.ctx.Err() != nil {
+		return // cut short, which is no fault of the event's
+	}
+	s.mu.Lock()
+	switch {
+	case r.Err == nil:
+		r.Outcome = Fired
+		s.tally.Fired++
+	case errors.Is(r.Err, output.ErrAbsent):
+		r.Outcome = Unused
+		s.tally.Unused++
+	default:
+		r.Outcome = Failed
+		s.tally.Failed++
+	}
+	failures := s.tally.Failed
+	s.mu.Unlock()
+	// Only a show's first failures are logged, or one script could flood the log.
+	if r.Outcome == Failed && failures <= 5 {
+		s.stage.Log.Warn("event failed", "script", s.Source.Name, "line", r.Event.Line, "event", r.Event.Number, "err", r.Err)
+	}
+	s.stage.Report(r)
+}
+
+// sleep waits for d, or until wake is ready. It reports whether ctx is still live.
+func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-wake:
+	case <-timer.C:
+	}
+	return ctx.Err() == nil
+}
