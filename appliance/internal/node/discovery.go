@@ -27,6 +27,8 @@ const (
 type Multicast interface {
 	// Browse passes the usable registries to found at each change, until ctx ends.
 	Browse(ctx context.Context, found func([]nmos.Registry))
+	// Respond answers for what is advertised, until ctx ends.
+	Respond(ctx context.Context)
 	// Advertise announces the node with a TXT record, or withdraws it if that is nil.
 	Advertise(txt []string)
 }
@@ -143,7 +145,9 @@ func (n *Node) advertise(ctx context.Context) {
 	if n.opts.Multicast == nil {
 		return
 	}
-	defer n.opts.Multicast.Advertise(nil)
+	var responder sync.WaitGroup
+	defer responder.Wait()
+	responder.Go(func() { n.opts.Multicast.Respond(ctx) })
 	var current []string
 	pace := rate.NewLimiter(rate.Every(advertInterval), 10)
 	for {

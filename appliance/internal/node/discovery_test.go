@@ -4,12 +4,14 @@ import (
 	"context"
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/protocols/dnssd"
 	"github.com/aerialbox/aerial/protocols/nmos"
 )
 
@@ -19,6 +21,8 @@ type fakeMulticast struct {
 }
 
 func (m *fakeMulticast) Advertise(txt []string) { m.txt.Store(&txt) }
+
+func (m *fakeMulticast) Respond(ctx context.Context) { <-ctx.Done() }
 
 func (m *fakeMulticast) Browse(ctx context.Context, found func([]nmos.Registry)) {
 	for {
@@ -82,5 +86,23 @@ func TestUnicastResultsWinOverMulticast(t *testing.T) {
 		if step.report(step.news); !slices.Equal(got, step.want) {
 			t.Errorf("step %d: %v", i, got)
 		}
+	}
+}
+
+func TestAdvertisedRegistriesAreFiltered(t *testing.T) {
+	instance := func(version string, addrs ...string) dnssd.Instance {
+		i := dnssd.Instance{Port: 8010, TXT: map[string]string{"api_ver": version, "api_proto": "http", "pri": "7"}}
+		for _, a := range addrs {
+			i.Addrs = append(i.Addrs, netip.MustParseAddr(a))
+		}
+		return i
+	}
+	got := registriesOf([]dnssd.Instance{instance("v1.3", "10.0.0.1", "fe80::1%2"), instance("v9.0", "10.0.0.2"), instance("v1.3", "fe80::3%2")})
+	want := []nmos.Registry{
+		{URL: "http://10.0.0.1:8010/x-nmos/registration/v1.3/", Priority: 7},
+		{URL: "http://[fe80::3%252]:8010/x-nmos/registration/v1.3/", Priority: 7},
+	}
+	if !slices.Equal(got, want) {
+		t.Error(got)
 	}
 }
