@@ -52,13 +52,18 @@ func (s session) String() string {
 	line("v=0")
 	line("o=- %d %d IN %s %s", s.id, s.version, addressType(source), source)
 	line("s=%s", sdpText(s.feed.Label))
+	connection := fmt.Sprintf("c=IN %s %s", addressType(destination), destination)
+	if destination.IsMulticast() && destination.Is4() {
+		connection += fmt.Sprintf("/%d", s.transport.TTL) // RFC 4566 section 5.7: only IPv4 groups have a TTL
+	}
+	if s.feed.Format == MP2T {
+		// NMOS tools look for this line in the media part. FFmpeg 5.1 overlooks
+		// it there for a transport stream, so the session part has it too.
+		line("%s", connection)
+	}
 	line("t=0 0")
 	line("m=%s %d RTP/AVP %d", media, s.transport.Destination.Port(), payload)
-	if destination.IsMulticast() && destination.Is4() {
-		line("c=IN IP4 %s/%d", destination, s.transport.TTL) // RFC 4566 section 5.7: only IPv4 groups have a TTL
-	} else {
-		line("c=IN %s %s", addressType(destination), destination)
-	}
+	line("%s", connection)
 	if destination.IsMulticast() {
 		line("a=source-filter: incl IN %s %s %s", addressType(destination), destination, source) // RFC 4570
 	}

@@ -1,7 +1,95 @@
 package app
 
-import "github.com/aerialbox/aerial/appliance/internal/part"
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"strconv"
+	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/clock"
+	"github.com/aerialbox/aerial/appliance/internal/multiplex"
+	"github.com/aerialbox/aerial/appliance/internal/node"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
+)
+
+// nmosPart runs the NMOS node, if it is switched on, and receives the nmos: sources.
 func (b *box) nmosPart() part.Part {
-	return part.Part{Name: "nmos", Start: func(*part.Env) (part.Run, error) { return nil, nil }}
+	return part.Part{Name: "nmos", Changed: part.Uses(nmosSettingsOf), Start: func(env *part.Env) (part.Run, error) {
+		run, err := startNode(env)
+		if err != nil {
+			return nil, err
+		}
+		var receivers []*tuner.Receiver
+		for i, source := range nmosSettingsOf(env.Settings).sources {
+			receivers = append(receivers, nmosStream(env, fmt.Sprintf("nmos%d", i+1), source).AddTo(env.Tuners))
+		}
+		return func(ctx context.Context) error {
+			for _, r := range receivers {
+				defer r.Remove()
+			}
+			return run(ctx)
+		}, nil
+	}}
+}
+
+// nmosSettings are those whose change is worth a break in the senders' media.
+type nmosSettings struct {
+	section settings.NMOS
+	name    string
+	sources []string
+	dvb     settings.DVB
+}
+
+func nmosSettingsOf(s settings.Settings) nmosSettings {
+	n := nmosSettings{section: s.NMOS, name: s.Name}
+	for _, source := range s.Sources {
+		if tuner.Classify(source) == tuner.NMOSSource {
+			n.sources, n.dvb = append(n.sources, source), s.DVB
+		}
+	}
+	return n
+}
+
+func startNode(env *part.Env) (part.Run, error) {
+	if !env.Settings.NMOS.Enabled {
+		node.RouteOff(env.Routes)
+		return func(ctx context.Context) error { <-ctx.Done(); return nil }, nil
+	}
+	listener, err := net.ResolveTCPAddr("tcp", net.JoinHostPort(env.Bind, strconv.Itoa(env.BasePort)))
+	if err != nil {
+		return nil, err
+	}
+	opts := node.Options{
+		Settings: env.Settings.NMOS, Name: env.Settings.Name, DataDir: env.DataDir, Tuners: env.Tuners, Log: env.Log,
+		HTTP: netip.AddrPortFrom(listener.AddrPort().Addr().Unmap(), listener.AddrPort().Port()),
+		Now:  func() time.Time { now, _ := env.Wall.Now(); return now },
+	}
+	if opts.Settings.MulticastDNS() && !opts.HTTP.Addr().IsLoopback() {
+		if opts.Multicast, err = node.NewMulticast(env.Settings.Hostname(), opts.HTTP, env.Log); err != nil {
+			return nil, err
+		}
+	}
+	n, err := node.New(opts)
+	if err != nil {
+		return nil, err
+	}
+	n.Route(env.Routes)
+	env.Metrics.MustRegister(n.Collector())
+	return n.Run, nil
+}
+
+// nmosStream gives a source that cannot be parsed a receiver too, which shows why.
+func nmosStream(env *part.Env, id, text string) *multiplex.Stream {
+	stream := &multiplex.Stream{ID: id, Name: "nmos:", Origin: clock.Network, Text: env.Settings.DVB.Text()}
+	if source, err := node.ParseSource(text, env.Log); err != nil {
+		stream.Open = func(context.Context) (io.ReadCloser, error) { return nil, err }
+	} else {
+		stream.Name, stream.Open = source.String(), source.Open
+	}
+	return stream
 }

@@ -14,6 +14,12 @@ import (
 const maxLinks = 32
 
 func (n *Node) links() ([]nmos.Link, error) {
+	all, err := hostLinks()
+	return chooseLinks(all, n.opts.HTTP.Addr(), n.opts.Settings.Interfaces), err
+}
+
+// hostLinks returns every address of every interface that is up.
+func hostLinks() ([]nmos.Link, error) {
 	interfaces, err := net.Interfaces()
 	if err != nil {
 		return nil, fmt.Errorf("listing the network interfaces: %w", err)
@@ -30,7 +36,7 @@ func (n *Node) links() ([]nmos.Link, error) {
 			}
 		}
 	}
-	return chooseLinks(all, n.opts.HTTP.Addr(), n.opts.Settings.Interfaces), nil
+	return all, nil
 }
 
 // chooseLinks returns the addresses to advertise, best first, and at least one.

@@ -13,15 +13,20 @@ import (
 	"github.com/aerialbox/aerial/protocols/nmos"
 )
 
-// manifestInterval is how often a source reads its sender's transport file again.
-const manifestInterval = 2 * time.Second
+// How often a source reads its sender's transport file, and that file's URLs, again.
+const (
+	manifestInterval = time.Second
+	locateInterval   = 30 * time.Second
+)
 
 // Source is an nmos: source: the transport stream of another node's sender.
 type Source struct {
 	sender string
 	client nmos.Client
 	log    *slog.Logger
-	urls   []string // of the transport file, kept for when no API answers
+
+	urls    []string // of the transport file
+	located time.Time
 }
 
 // ParseSource reads nmos:SENDER_ID?api=URL, where api may be repeated, or nmos:
@@ -55,18 +60,32 @@ func ParseSource(text string, log *slog.Logger) (*Source, error) {
 // String names the source, without the passwords that its URLs may hold.
 func (s *Source) String() string { return "nmos:" + s.sender }
 
-// Resolve returns the stream that the sender's transport file describes. While
-// no API answers, it uses the file's URLs from last time.
-func (s *Source) Resolve(ctx context.Context) (nmos.Stream, error) {
-	urls, err := s.client.Locate(ctx, s.sender)
-	if err == nil {
+// fetch reads the transport file. It goes to the API only now and then, or when
+// the URLs that it knows have failed, so that it outlasts a dead API.
+func (s *Source) fetch(ctx context.Context) ([]byte, error) {
+	if time.Since(s.located) < locateInterval {
+		if file, _, err := s.client.Fetch(ctx, s.urls); err == nil {
+			return file, nil
+		}
+	}
+	if urls, err := s.client.Locate(ctx, s.sender); err == nil {
 		s.urls = urls
 	} else if s.urls == nil {
-		return nmos.Stream{}, err
+		return nil, err
 	}
+	s.located = time.Now()
 	file, _, err := s.client.Fetch(ctx, s.urls)
 	if err != nil {
-		return nmos.Stream{}, fmt.Errorf("sender %s: %w", s.sender, err)
+		return nil, fmt.Errorf("sender %s: %w", s.sender, err)
+	}
+	return file, nil
+}
+
+// resolve returns the stream that the sender's transport file describes.
+func (s *Source) resolve(ctx context.Context) (nmos.Stream, error) {
+	file, err := s.fetch(ctx)
+	if err != nil {
+		return nmos.Stream{}, err
 	}
 	streams, err := nmos.ParseSDP(file)
 	if err != nil {
@@ -80,33 +99,28 @@ func (s *Source) Resolve(ctx context.Context) (nmos.Stream, error) {
 	return nmos.Stream{}, fmt.Errorf("sender %s sends %.40q: choose one that sends a transport stream (%s)", s.sender, streams[0].Format, nmos.MP2T)
 }
 
-// Follow calls receive with the sender's stream, and again whenever a
+// follow calls receive with the sender's stream, and again whenever a
 // controller moves it. It returns when receive fails or ctx ends. A transport
 // file that cannot be read again does not disturb reception.
-func (s *Source) Follow(ctx context.Context, receive func(context.Context, nmos.Stream) error) error {
-	stream, err := s.Resolve(ctx)
-	for err == nil {
-		reception, stop := context.WithCancel(ctx)
+func (s *Source) follow(ctx context.Context, stream nmos.Stream, receive func(context.Context, nmos.Stream) error) error {
+	for {
+		current, stop := context.WithCancel(ctx)
 		moved := make(chan nmos.Stream, 1)
-		go func(current nmos.Stream) {
+		go func(from nmos.Stream) {
 			defer close(moved)
-			if next, ok := s.awaitMove(reception, current); ok {
-				moved <- next
+			if to, ok := s.awaitMove(current, from); ok {
+				moved <- to
 				stop()
 			}
 		}(stream)
-		func() {
-			defer stop()
-			err = receive(reception, stream)
-		}()
-		next, ok := <-moved
-		if !ok || ctx.Err() != nil {
-			break
+		err := receive(current, stream)
+		stop()
+		var ok bool
+		if stream, ok = <-moved; !ok || ctx.Err() != nil {
+			return err
 		}
-		s.log.Info("the NMOS sender has moved", "sender", s.sender, "destination", next.Destination)
-		stream, err = next, nil
+		s.log.Info("the NMOS sender has moved", "sender", s.sender, "destination", stream.Destination)
 	}
-	return err
 }
 
 func (s *Source) awaitMove(ctx context.Context, current nmos.Stream) (nmos.Stream, bool) {
@@ -116,7 +130,7 @@ func (s *Source) awaitMove(ctx context.Context, current nmos.Stream) (nmos.Strea
 			return nmos.Stream{}, false
 		case <-time.After(manifestInterval):
 		}
-		if next, err := s.Resolve(ctx); err == nil && next != current {
+		if next, err := s.resolve(ctx); err == nil && next != current {
 			return next, true
 		}
 	}

@@ -83,7 +83,11 @@ func TestASourceFollowsItsSenderEvenWithoutTheAPI(t *testing.T) {
 	s, api := senderOf(t, func() string { return fmt.Sprintf("m=video %d RTP/AVP 33", 5004+port.Load()) })
 	var ports []uint16
 	enough := errors.New("enough")
-	err := s.Follow(t.Context(), func(ctx context.Context, stream nmos.Stream) error {
+	first, err := s.resolve(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	err = s.follow(t.Context(), first, func(ctx context.Context, stream nmos.Stream) error {
 		if ports = append(ports, stream.Destination.Port()); len(ports) == 2 {
 			return enough
 		}
@@ -99,7 +103,7 @@ func TestASourceFollowsItsSenderEvenWithoutTheAPI(t *testing.T) {
 
 func TestAnAudioSenderIsNoSource(t *testing.T) {
 	s, _ := senderOf(t, func() string { return "m=audio 5004 RTP/AVP 97\na=rtpmap:97 L24/48000/2" })
-	if _, err := s.Resolve(t.Context()); err == nil || !strings.Contains(err.Error(), "audio/L24") {
+	if _, err := s.Open(t.Context()); err == nil || !strings.Contains(err.Error(), "audio/L24") {
 		t.Error(err)
 	}
 }
