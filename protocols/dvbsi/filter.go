@@ -1,6 +1,7 @@
 package dvbsi
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/aerialbox/aerial/protocols/mpegts"
@@ -8,7 +9,8 @@ import (
 
 // ServiceFilter cuts one service out of a multiplex. The result is a transport
 // stream of its own: all of the service's streams untouched, subtitles among
-// them, with a PAT, PMT, SDT and present/following EIT for it alone, and the time.
+// them, with a PAT, PMT and SDT for it alone, and the time. Pictures begin at
+// the first that a decoder can start from.
 type ServiceFilter struct {
 	service  uint16
 	monitor  mpegts.Monitor
@@ -17,14 +19,17 @@ type ServiceFilter struct {
 	pat, pmt mpegts.Section // nil until the service's PMT has come
 	version  uint8
 
-	patIn, sdtIn, eitIn            mpegts.Assembler
-	patOut, pmtOut, sdtOut, eitOut mpegts.Packetizer
+	video    mpegts.Stream
+	withheld int // pictures so far, or -1 once they pass
+
+	patIn, sdtIn           mpegts.Assembler
+	patOut, pmtOut, sdtOut mpegts.Packetizer
 }
 
 // NewServiceFilter returns a filter for a service id.
 func NewServiceFilter(service uint16) *ServiceFilter {
 	f := &ServiceFilter{service: service}
-	f.sdtOut.PID, f.eitOut.PID = PIDSDT, PIDEIT
+	f.sdtOut.PID = PIDSDT
 	return f
 }
 
@@ -38,18 +43,13 @@ func (f *ServiceFilter) Append(dst, packets []byte) []byte {
 		}
 		switch pid := p.PID(); {
 		case f.pmt == nil:
+		case f.withheld >= 0 && f.pass[pid] && pid == f.video.PID && !f.entryPoint(p):
 		case f.pass[pid]:
 			dst = append(dst, p...)
 		case pid == mpegts.PIDPAT:
 			f.patIn.Feed(p, func(mpegts.Section) { dst = f.appendTables(dst) })
 		case pid == PIDSDT:
 			f.sdtIn.Feed(p, func(s mpegts.Section) { dst = f.appendSDT(dst, s) })
-		case pid == PIDEIT:
-			f.eitIn.Feed(p, func(s mpegts.Section) {
-				if h, _, err := s.Long(0); err == nil && h.TableID == TableEITActual && h.Extension == f.service {
-					dst = f.eitOut.AppendSection(dst, s)
-				}
-			})
 		}
 	}
 	return dst
@@ -77,10 +77,38 @@ func (f *ServiceFilter) update() bool {
 	f.pass = [mpegts.PIDNull + 1]bool{PIDTDT: true}
 	f.pass[pmt.PCRPID] = true
 	for _, s := range pmt.Streams {
-		f.pass[s.PID] = true
+		if f.pass[s.PID] = true; s.Video() && !f.video.Video() {
+			f.video = s
+		}
 	}
 	f.pass[mpegts.PIDPAT], f.pass[mpegts.PIDNull] = false, false
 	return true
+}
+
+// entryPoint reports whether decoding can begin with this packet of video, and
+// if so lets it and all later ones pass.
+func (f *ServiceFilter) entryPoint(p mpegts.Packet) bool {
+	const patience = 100 // pictures; ETSI TS 101 154 asks for an entry point every two seconds
+	if !p.Start() {
+		return false
+	}
+	pes, _ := p.PES()
+	found := p.RandomAccess() || p.Scrambled() || f.withheld >= patience
+	for _, unit := range bytes.Split(pes.Data, []byte{0, 0, 1})[1:] {
+		switch {
+		case len(unit) == 0:
+		case f.video.Type == mpegts.StreamH264:
+			found = found || unit[0]&0x1F == 7 // sequence parameter set
+		case f.video.Type == mpegts.StreamH265:
+			found = found || unit[0]>>1 == 32 // video parameter set
+		default:
+			found = found || unit[0] == 0xB3 // sequence header
+		}
+	}
+	if f.withheld++; found {
+		f.withheld = -1
+	}
+	return found
 }
 
 func (f *ServiceFilter) appendTables(dst []byte) []byte {

@@ -69,7 +69,8 @@ func (d *deadline) passed(now time.Time, limit time.Duration) bool {
 // Packet takes the next packet.
 func (m *Monitor) Packet(p Packet) {
 	if p.Damaged() {
-		m.errors.Transport++ // its PID and counter cannot be believed
+		m.errors.Transport++
+		m.state[p.PID()] &^= stateKnown // its counter cannot be believed
 		return
 	}
 	pid := p.PID()

@@ -10,10 +10,12 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aerialbox/aerial/appliance/internal/access"
+	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/bridge"
 	"github.com/aerialbox/aerial/appliance/internal/clock"
 	"github.com/aerialbox/aerial/appliance/internal/logbook"
@@ -58,6 +60,7 @@ type box struct {
 	opts     Options
 	log      *slog.Logger
 	book     *logbook.Book
+	board    *board.Board
 	store    *settings.Store
 	web      *web.Server
 	star     *star.Server
@@ -69,7 +72,7 @@ type box struct {
 
 // Run runs the appliance until ctx ends.
 func Run(ctx context.Context, opts Options) error {
-	b, err := newBox(opts)
+	b, err := newBox(ctx, opts)
 	if err != nil {
 		return err
 	}
@@ -91,8 +94,9 @@ func Run(ctx context.Context, opts Options) error {
 		b.parts.Start(ctx, p)
 	}
 	ready := Ready{URL: ports.url(), Password: b.password()}
-	if b.store.Current().Password == "" {
+	if b.store.Current().Password == "" && b.board.FirstPassword() == "" {
 		ready.PasswordFile = b.passwordFile()
+		b.log.Info("the settings give no password, so one was made", "file", ready.PasswordFile)
 	}
 	b.log.Info("serving", "version", version.String(), "address", ready.URL, "data", b.opts.DataDir)
 	if opts.Ready != nil {
@@ -101,23 +105,34 @@ func Run(ctx context.Context, opts Options) error {
 	return b.serve(ctx, ports)
 }
 
-func newBox(opts Options) (*box, error) {
+func newBox(ctx context.Context, opts Options) (*box, error) {
 	for _, source := range opts.Sources {
 		if err := checkSource(source); err != nil {
 			return nil, err
 		}
 	}
+	// The log comes first, but what it must hide is known only from the settings.
+	var current atomic.Pointer[overridden]
+	b := &box{registry: prometheus.NewRegistry()}
+	b.book = logbook.New(cmp.Or(opts.Log, slog.DiscardHandler), func() []string {
+		if s := current.Load(); s != nil {
+			return s.Current().Secrets()
+		}
+		return nil
+	})
+	b.log = slog.New(b.book)
+	b.board = board.Prepare(ctx, b.log)
+	opts.DataDir = cmp.Or(opts.DataDir, b.board.DataDir(), DefaultDataDir())
 	if err := opts.fillIn(); err != nil {
 		return nil, err
 	}
-	b := &box{opts: opts, registry: prometheus.NewRegistry(), store: settings.OpenIn(opts.ConfigPath, opts.DataDir)}
-	current := overridden{b.store, opts.Sources}
-	b.book = logbook.New(opts.Log, func() []string { return current.Current().Secrets() })
-	b.log = slog.New(b.book)
-	if err := b.store.Problem(); err != nil {
-		b.log.Error("running on the last good settings", "error", err)
-	}
+	b.opts, b.store = opts, settings.OpenIn(opts.ConfigPath, opts.DataDir)
+	current.Store(&overridden{b.store, opts.Sources})
+	b.importCard()
 	made := sync.OnceValue(func() string {
+		if first := b.board.FirstPassword(); first != "" {
+			return first
+		}
 		password, err := access.StoredPassword(b.passwordFile())
 		if err != nil {
 			b.log.Error("could not keep the password", "error", err)
@@ -139,13 +154,28 @@ func newBox(opts Options) (*box, error) {
 	broadcast := clock.New(clock.Options{Log: b.log})
 	programmes := programme.New(programme.Options{Clock: broadcast, Path: filepath.Join(opts.DataDir, "timezero.json"), Log: b.log})
 	b.star = star.NewServer(bridge.New(broadcast, programmes), starLimits())
-	b.parts = &part.Set{Settings: current, Web: b.web, Registry: b.registry, Env: part.Env{
+	var system clock.System // only the image's clock is ours to set
+	if b.board.OnImage() {
+		system = b.board
+	}
+	b.parts = &part.Set{Settings: current.Load(), Web: b.web, Registry: b.registry, Env: part.Env{
 		DataDir: opts.DataDir, Bind: opts.Bind, BasePort: opts.BasePort, Demo: opts.Demo, Log: b.log,
-		Clock: broadcast, Wall: clock.NewWall(broadcast, nil, version.BuildDate()), Programmes: programmes,
+		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes,
 		Tuners:  tuner.NewPool(tuner.Options{Clock: broadcast, Programmes: programmes, Log: b.log}),
 		Speaker: speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Log: b.log}),
 	}}
 	return b, nil
+}
+
+// importCard takes in the settings file of the card's boot partition, if any.
+func (b *box) importCard() {
+	card, err := b.board.CardSettings()
+	if card != nil && err == nil {
+		err = b.store.Import(card)
+	}
+	if err = cmp.Or(b.store.Problem(), err); err != nil {
+		b.log.Error("running on the last good settings", "error", err)
+	}
 }
 
 func (b *box) passwordFile() string { return filepath.Join(b.opts.DataDir, "password") }
@@ -154,12 +184,6 @@ func (o *Options) fillIn() error {
 	o.BasePort = cmp.Or(o.BasePort, star.DefaultBasePort)
 	if o.BasePort < 1 || o.BasePort+star.PortProgramme > 65535 {
 		return fmt.Errorf("the base port %d is out of range; give one from 1 to %d", o.BasePort, 65535-star.PortProgramme)
-	}
-	if o.Log == nil {
-		o.Log = slog.DiscardHandler
-	}
-	if o.DataDir == "" {
-		o.DataDir = DefaultDataDir()
 	}
 	if err := store.MakeDir(o.DataDir); err != nil {
 		return fmt.Errorf("cannot make the data folder: %w; give another with --data", err)

@@ -34,6 +34,13 @@ func (b *box) listen() (ports, error) {
 		}
 		open = append(open, l)
 	}
+	if b.board.OnImage() && b.opts.BasePort != 80 {
+		if l, err := net.Listen("tcp", net.JoinHostPort(b.opts.Bind, "80")); err != nil {
+			b.log.Error("the dashboard is on the base port only", "error", err)
+		} else {
+			open = append(open, l)
+		}
+	}
 	return open, nil
 }
 

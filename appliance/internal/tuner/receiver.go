@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"sync/atomic"
+	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/clock"
 )
@@ -23,6 +25,7 @@ type Receiver struct {
 	free         <-chan struct{} // closed when the last user has let go of the device
 	removed      bool
 	dropped      int64
+	timeDelay    atomic.Int64 // a time.Duration
 }
 
 // loan is someone's sole use of the device.
@@ -35,6 +38,10 @@ type loan struct {
 // SetHome makes the receiver rest on a tuning whenever nothing of a higher
 // priority needs it. Only a home tuning feeds the broadcast clock.
 func (r *Receiver) SetHome(t Tuning, priority Priority) { r.setHome(&t, priority) }
+
+// SetTimeDelay keeps the receiver's time marks from the clock for this long
+// after each tuning, so that a better multiplex is heard first and followed.
+func (r *Receiver) SetTimeDelay(d time.Duration) { r.timeDelay.Store(int64(d)) }
 
 // ClearHome leaves the receiver idle when nothing needs it. Status then gives
 // the condition, such as NoSignal after a scan that found nothing.

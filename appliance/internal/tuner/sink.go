@@ -107,7 +107,7 @@ func (s *Sink) Signal(signal Signal) {
 // Mark passes on a time signal: it was at least utc at the instant at.
 func (s *Sink) Mark(kind clock.Kind, utc, at time.Time) {
 	s.marked.Store(true)
-	if s.home.Load() {
+	if s.keepsTime() {
 		s.receiver.pool.clock.Mark(s.mark(kind, utc, at))
 		s.receiver.pool.programmes.ClockStarted()
 	}
@@ -115,9 +115,13 @@ func (s *Sink) Mark(kind clock.Kind, utc, at time.Time) {
 
 // Check passes on a time signal that only confirms the marks: DVB's TOT.
 func (s *Sink) Check(utc, at time.Time) {
-	if s.home.Load() {
+	if s.keepsTime() {
 		s.receiver.pool.clock.Check(s.mark(clock.DVB, utc, at))
 	}
+}
+
+func (s *Sink) keepsTime() bool {
+	return s.home.Load() && time.Since(s.started) >= time.Duration(s.receiver.timeDelay.Load())
 }
 
 func (s *Sink) mark(kind clock.Kind, utc, at time.Time) clock.Mark {
