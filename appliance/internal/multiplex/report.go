@@ -116,9 +116,7 @@ func (t *Tables) report(reader *mpegts.Reader) Report {
 	if id, ok := t.monitor.TransportStream(); ok {
 		r.TransportStream = &id
 	}
-	for _, id := range sorted(t.nit) {
-		r.NetworkName = cmp.Or(r.NetworkName, t.line(t.nit[id].value.Name))
-	}
+	r.NetworkName, _, _ = t.Network()
 	others := make(map[programme.Key]*ServiceReport)
 	service := func(actual bool, k programme.Key) *ServiceReport {
 		id := strconv.Itoa(int(k.Service))

@@ -6,11 +6,15 @@ import "github.com/aerialbox/aerial/protocols/dvbsi"
 type DVB struct {
 	DefaultCharset string `toml:"default_charset" help:"The character table for text that names none, such as ISO-8859-15. The standard's is ISO-6937."`
 	ForceCharset   string `toml:"force_charset" help:"The character table for all single-byte text, where a broadcaster names the wrong one."`
+	ChannelWidth   int    `toml:"channel_width" help:"The width of a UHF channel in MHz, for scanning: 8 in most countries, 7 in Australia, 6 in Colombia, Panama and Taiwan."`
 }
 
-func defaultDVB() DVB { return DVB{} }
+func defaultDVB() DVB { return DVB{ChannelWidth: 8} }
 
 func (d *DVB) validate() error {
+	if d.ChannelWidth < 6 || d.ChannelWidth > 8 {
+		return invalid("channel_width", "write 6, 7 or 8")
+	}
 	for _, field := range [][2]string{{"default_charset", d.DefaultCharset}, {"force_charset", d.ForceCharset}} {
 		if _, err := dvbsi.ParseCharset(field[1]); field[1] != "" && err != nil {
 			return invalid(field[0], "%v", err)
