@@ -3,6 +3,7 @@ package settings
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -22,6 +23,20 @@ const maxRepairs = 200
 func Parse(file []byte) (Settings, error) {
 	s, _, err := parse(file)
 	return s, err
+}
+
+// Read parses the file at path and writes nothing. With an error it returns the
+// defaults.
+func Read(path string) (Settings, error) {
+	file, err := readLimited(path)
+	if err != nil {
+		return Default(), err
+	}
+	s, err := Parse(file)
+	if err != nil {
+		return Default(), fmt.Errorf("%s, %w", filepath.Base(path), err)
+	}
+	return s, nil
 }
 
 // parse also returns the file as clean TOML.
