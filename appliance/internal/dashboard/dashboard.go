@@ -1,0 +1,116 @@
+// Package dashboard is the box's own face: the overview, signal, settings, log
+// and system pages, the JSON behind them, and the Prometheus metrics.
+package dashboard
+
+import (
+	"context"
+	"embed"
+	"io/fs"
+	"log/slog"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/aerialbox/aerial/appliance/internal/board"
+	"github.com/aerialbox/aerial/appliance/internal/logbook"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/selftest"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/web"
+)
+
+//go:embed pages
+var pages embed.FS
+
+// maxScrapes bounds the requests for /metrics that are served at once.
+const maxScrapes = 8
+
+// Board is what the dashboard shows of the machine.
+type Board interface {
+	Storage(dataDir string) board.Storage
+	Warnings() []string
+}
+
+// Options is what the dashboard needs beyond a part's Env.
+type Options struct {
+	Store    *settings.Store
+	Logs     *logbook.Book
+	Board    Board
+	Gatherer prometheus.Gatherer
+	// Started is when the program started.
+	Started time.Time
+	// SourcesOverridden says that the command line gave the sources.
+	SourcesOverridden bool
+	// Parts returns the state of every part.
+	Parts func() []part.State
+	// Secrets returns what must not be shown.
+	Secrets func() []string
+	// Reach returns how the box can be reached.
+	Reach func() Reach
+	// SelfTest tests the hardware.
+	SelfTest func(context.Context) selftest.Report
+}
+
+// Reach is how the box can be reached, besides by its address.
+type Reach struct {
+	// MDNS is the name announced, such as "aerial.local"; empty if none is.
+	MDNS string `json:"mdns,omitempty"`
+	// HTTPSPort is 0 unless HTTPS is being served.
+	HTTPSPort int `json:"https_port,omitempty"`
+	// Fingerprint is the SHA-256 of the HTTPS certificate.
+	Fingerprint string `json:"https_fingerprint,omitempty"`
+}
+
+type dashboard struct {
+	Options
+	env     *part.Env
+	history history
+	testing sync.Mutex // held during a self-test
+}
+
+// Start registers the pages, routes and metrics. The work that it returns keeps
+// the signal history.
+func Start(env *part.Env, opts Options) (part.Run, error) {
+	d := &dashboard{Options: opts, env: env}
+	for _, p := range []web.Page{
+		{Name: "home", Title: "Overview", Order: 0},
+		{Name: "signal", Title: "Signal", Order: 10},
+		{Name: "settings", Title: "Settings", Order: 80, Guarded: true},
+		{Name: "logs", Title: "Logs", Order: 85, Guarded: true},
+		{Name: "system", Title: "System", Order: 90, Guarded: true},
+	} {
+		var err error
+		if p.Files, err = fs.Sub(pages, "pages/"+p.Name); err != nil {
+			return nil, err
+		}
+		env.Routes.Page(p)
+	}
+	for _, c := range []prometheus.Collector{
+		newCollector(d), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
+	} {
+		if err := env.Metrics.Register(c); err != nil {
+			return nil, err
+		}
+	}
+	env.Routes.Open("GET /metrics", promhttp.HandlerFor(opts.Gatherer, promhttp.HandlerOpts{
+		ErrorLog:            slog.NewLogLogger(env.Log.Handler(), slog.LevelWarn),
+		ErrorHandling:       promhttp.ContinueOnError, // one part's bad metric must not hide the rest
+		MaxRequestsInFlight: maxScrapes,
+	}))
+	env.Routes.Open("GET /api/status", web.Get(func(*http.Request) (status, error) { return d.status(), nil }))
+	env.Routes.Open("GET /api/now", web.Get(d.now))
+	env.Routes.Open("GET /api/signal", web.Get(d.signal))
+	env.Routes.Guarded("GET /api/settings", web.Get(d.settings))
+	env.Routes.Guarded("PUT /api/settings", web.Call(d.saveSettings))
+	env.Routes.Guarded("GET /api/logs", web.Get(d.logs))
+	env.Routes.Guarded("GET /api/system", web.Get(d.system))
+	env.Routes.Guarded("POST /api/selftest", web.Get(d.selfTest))
+	return d.record, nil
+}
+
+// redact hides secrets in the text of an error.
+func (d *dashboard) redact(text string) string { return settings.Redact(text, d.Secrets()) }

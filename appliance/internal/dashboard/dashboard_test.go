@@ -1,0 +1,81 @@
+package dashboard
+
+import (
+	"log/slog"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/aerialbox/aerial/appliance/internal/board"
+	"github.com/aerialbox/aerial/appliance/internal/clock"
+	"github.com/aerialbox/aerial/appliance/internal/logbook"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/programme"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/web"
+)
+
+type brokenCard struct{}
+
+func (brokenCard) Storage(string) board.Storage {
+	return board.Storage{Path: "/somewhere", Temporary: true, Problem: "The data partition is damaged."}
+}
+func (brokenCard) Warnings() []string { return nil }
+
+// newBox returns a function that makes requests of a box whose card and one part
+// have failed.
+func newBox(t *testing.T) func(request, body string) string {
+	t.Helper()
+	server, registry := web.New(web.Options{Password: func() string { return "hunter22" }}), prometheus.NewPedanticRegistry()
+	broadcast, book := clock.New(clock.Options{}), logbook.New(slog.DiscardHandler, nil)
+	_, err := Start(&part.Env{
+		Log: slog.New(book), Clock: broadcast, Programmes: programme.New(programme.Options{Clock: broadcast}),
+		Tuners: tuner.NewPool(tuner.Options{}), Routes: server.Routes("dashboard"), Metrics: registry,
+	}, Options{
+		Store: settings.Open(""), Logs: book, Board: brokenCard{}, Gatherer: registry, Started: time.Now(),
+		Parts: func() []part.State {
+			return []part.State{{Name: "monitor", Restarts: 3, Error: "hub.example refused hunter22"}}
+		},
+		Secrets: func() []string { return []string{"hunter22"} },
+		Reach:   func() Reach { return Reach{} },
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return func(request, body string) string {
+		method, path, _ := strings.Cut(request, " ")
+		r, w := httptest.NewRequest(method, "http://aerial.local"+path, strings.NewReader(body)), httptest.NewRecorder()
+		r.SetBasicAuth("", "hunter22")
+		server.ServeHTTP(w, r)
+		return w.Result().Status + " " + w.Body.String()
+	}
+}
+
+func TestAnswers(t *testing.T) {
+	ask := newBox(t)
+	for _, c := range []struct{ request, body, want, not string }{
+		{"GET /api/status", "", `"healthy":false`, "/somewhere"},
+		{"GET /api/status", "", "partition is damaged", "hunter22"},
+		{"GET /api/status", "", "The monitor part has failed", "hub.example"},
+		{"GET /api/system", "", "hub.example refused ********", "hunter22"},
+		{"GET /api/now", "", "200 OK []", "null"},
+		{"GET /api/signal?span=1h&receiver=none", "", `"step_s":12,"samples":[]`, "null"},
+		{"GET /api/signal?span=1y", "", "400", "200"},
+		{"GET /metrics", "", `aerial_part_restarts_total{part="monitor"} 3`, "aerial_clock_uncertainty"},
+		{"GET /metrics", "", "aerial_problems 2", "aerial_storage_free"},
+		{"PUT /api/settings", `{}`, "400", "200"},
+		{"PUT /api/settings", `{"values": {"nmae": "a"}}`, `did you mean \"name\"`, "200"},
+		{"PUT /api/settings", `{"revision": "old", "values": {"name": "a"}}`, "409", "200"},
+		{"PUT /api/settings", `{"values": {"password": "next-one"}}`, "200", "next-one"},
+		{"GET /api/logs", "", "settings saved", "next-one"},
+		{"GET /api/logs?after=1", "", `"entries":[]`, "settings saved"},
+	} {
+		if got := ask(c.request, c.body); !strings.Contains(got, c.want) || strings.Contains(got, c.not) {
+			t.Errorf("%s %s: want %q and not %q in %.600s", c.request, c.body, c.want, c.not, got)
+		}
+	}
+}

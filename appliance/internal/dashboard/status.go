@@ -1,0 +1,108 @@
+package dashboard
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/board"
+	"github.com/aerialbox/aerial/appliance/internal/clock"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/version"
+)
+
+// status is the answer to GET /api/status. It is open to the network, so it
+// holds no setting but the name, and no part's error.
+type status struct {
+	Name    string `json:"name"`
+	Version string `json:"version"`
+	Uptime  int64  `json:"uptime_s"`
+	// Healthy says that the clock is locked and there are no problems.
+	Healthy   bool         `json:"healthy"`
+	Problems  []problem    `json:"problems"`
+	Clock     clock.Status `json:"clock"`
+	Reception tuner.Status `json:"reception"`
+	Services  int          `json:"services"`
+	Parts     []part.State `json:"parts"`
+	Storage   space        `json:"storage"`
+	BasePort  int          `json:"base_port"`
+	Reach
+}
+
+// problem is something that needs a person.
+type problem struct {
+	Message string `json:"message"`
+	// Page names the dashboard page on which to deal with it.
+	Page string `json:"page"`
+}
+
+type space struct {
+	Total     int64 `json:"total_bytes"`
+	Free      int64 `json:"free_bytes"`
+	Temporary bool  `json:"temporary"`
+}
+
+func (d *dashboard) status() status {
+	storage := d.Board.Storage(d.env.DataDir)
+	s := status{
+		Name:      d.Store.Current().Name,
+		Version:   version.String(),
+		Uptime:    int64(time.Since(d.Started).Seconds()),
+		Reception: d.reception(),
+		Services:  len(d.env.Programmes.Snapshot().Entries),
+		Parts:     slices.Clone(d.Parts()),
+		Storage:   space{storage.TotalBytes, storage.FreeBytes, storage.Temporary},
+		BasePort:  d.env.BasePort,
+		Reach:     d.Reach(),
+	}
+	s.Problems = d.problems(s.Parts, storage)
+	for i := range s.Parts {
+		s.Parts[i].Error = ""
+	}
+	s.Clock = d.env.Clock.Status() // last, so that its time is the freshest
+	s.Healthy = s.Clock.State == clock.Locked && len(s.Problems) == 0
+	return s
+}
+
+func (d *dashboard) reception() tuner.Status {
+	reception := d.env.Tuners.Status()
+	for i := range reception.Receivers {
+		r := &reception.Receivers[i]
+		r.Error = d.redact(r.Error)
+		if r.Tuning != nil {
+			tuning := *r.Tuning
+			tuning.Detail = settings.Redact(tuning.Detail, nil)
+			r.Tuning = &tuning
+		}
+	}
+	return reception
+}
+
+func (d *dashboard) problems(parts []part.State, storage board.Storage) []problem {
+	problems := []problem{}
+	if text := d.settingsProblem(); text != "" {
+		problems = append(problems, problem{"The last good settings are in use: " + text, "settings"})
+	}
+	if storage.Problem != "" {
+		problems = append(problems, problem{storage.Problem, "system"})
+	}
+	for _, warning := range d.Board.Warnings() {
+		problems = append(problems, problem{warning, "system"})
+	}
+	for _, p := range parts {
+		if !p.Running && p.Restarts > 0 {
+			problems = append(problems, problem{fmt.Sprintf("The %s part has failed, and is being started again.", p.Name), "system"})
+		}
+	}
+	return problems
+}
+
+// settingsProblem needs no redaction: package settings keeps secrets out of its errors.
+func (d *dashboard) settingsProblem() string {
+	if err := d.Store.Problem(); err != nil {
+		return err.Error()
+	}
+	return ""
+}
