@@ -1,7 +1,79 @@
 package app
 
-import "github.com/aerialbox/aerial/appliance/internal/part"
+import (
+	"context"
+	"sync"
+	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/clock"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
+)
+
+// boardPart serves updates and does the image's standing duties. Each duty
+// restarts by itself, so that no fault takes the update route away.
 func (b *box) boardPart() part.Part {
-	return part.Part{Name: "board", Start: func(*part.Env) (part.Run, error) { return nil, nil }}
+	type applied struct {
+		hostname string
+		network  settings.Network
+		password settings.Secret
+		hosts    settings.List
+	}
+	return part.Part{
+		Name: "board",
+		Changed: part.Uses(func(s settings.Settings) applied {
+			return applied{s.Hostname(), s.Network, s.Password, s.Web.Hosts}
+		}),
+		Start: func(env *part.Env) (part.Run, error) {
+			b.board.Register(env.Routes, env.DataDir)
+			if !b.board.OnImage() {
+				return nil, nil
+			}
+			s := env.Settings
+			duties := []part.Run{
+				func(ctx context.Context) error { return b.board.KeepNetwork(ctx, s.Hostname(), s.Network) },
+				func(context.Context) error { return b.board.ShareAccess(b.password(), s.Web.Hosts) },
+				func(ctx context.Context) error { return b.showClockState(ctx, env.Clock) },
+				b.board.ConfirmUpdate,
+			}
+			return func(ctx context.Context) error {
+				var running sync.WaitGroup
+				for _, duty := range duties {
+					running.Go(func() { supervise.Run(ctx, env.Log, 30*time.Second, untilDone(duty), func(error) {}) })
+				}
+				running.Wait()
+				return nil
+			}, nil
+		},
+	}
+}
+
+// untilDone makes a duty that has succeeded rest, in place of being repeated.
+func untilDone(duty part.Run) part.Run {
+	return func(ctx context.Context) error {
+		if err := duty(ctx); err != nil {
+			return err
+		}
+		<-ctx.Done()
+		return nil
+	}
+}
+
+// showClockState keeps the activity LED in step with the broadcast clock.
+func (b *box) showClockState(ctx context.Context, c *clock.Clock) error {
+	var shown clock.State
+	for tick := time.Tick(time.Second); ; {
+		if state := c.Status().State; state != shown {
+			if err := b.board.ShowState(state); err != nil {
+				return err
+			}
+			shown = state
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-tick:
+		}
+	}
 }
