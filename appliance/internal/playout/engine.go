@@ -59,6 +59,8 @@ type Options struct {
 	// Ended, if set, hears when a programme's script has played to its end
 	// (whole is true) or was cancelled.
 	Ended func(p Programme, t Tally, whole bool)
+	// Once plays for one programme only: the first whose script is not missed.
+	Once bool
 }
 
 // airing is one programme's time on air.
@@ -175,6 +177,9 @@ func (e *Engine) settle() {
 	}
 	if r := e.current; r != nil && (r.airing != e.onAir || r.choice != choice) {
 		r.cancel()
+		if e.opts.Once && r.hadTurn() {
+			return
+		}
 		e.current = nil
 	}
 	if e.current == nil && choice != (Choice{}) {

@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -23,15 +24,15 @@ func (b OwnBridge) Now() (time.Time, bool) { return b.Clock.Now() }
 func (b OwnBridge) Watch(ctx context.Context, channel string, tell func(Programme, error)) {
 	for {
 		snapshot := b.Programmes.Snapshot()
-		tell(OnAir(snapshot, channel))
+		tell(find(snapshot, channel))
 		if !sleep(ctx, time.Second, snapshot.Changed) {
 			return
 		}
 	}
 }
 
-// OnAir finds a channel's programme by the channel's name or service id.
-func OnAir(snapshot *programme.Snapshot, channel string) (Programme, error) {
+// find gives a channel's programme by the channel's name or service id.
+func find(snapshot *programme.Snapshot, channel string) (Programme, error) {
 	entry, ok := snapshot.Channel(channel)
 	if number, err := strconv.Atoi(channel); !ok && err == nil {
 		entry, ok = snapshot.Number(number)
@@ -39,15 +40,26 @@ func OnAir(snapshot *programme.Snapshot, channel string) (Programme, error) {
 	if !ok {
 		return Programme{}, fmt.Errorf("no channel called %.60q is being received; check its name and the signal", channel)
 	}
-	p := Programme{Channel: channel}
-	if entry.Channel != "" {
-		p.Channel = entry.Channel
+	return programmeOf(entry), nil
+}
+
+// Channels lists the programme on each named channel.
+func (b OwnBridge) Channels() (list []Programme) {
+	for _, entry := range b.Programmes.Snapshot().Entries {
+		if entry.Channel != "" {
+			list = append(list, programmeOf(entry))
+		}
 	}
+	return list
+}
+
+func programmeOf(entry programme.Entry) Programme {
+	p := Programme{Channel: cmp.Or(entry.Channel, strconv.Itoa(entry.Number))}
 	if entry.Now != nil {
 		p.Name, p.Start, p.Zero = entry.Now.Name, entry.Now.Start, entry.TimeZero
 	}
 	if entry.Next != nil {
 		p.Next, p.NextStart = entry.Next.Name, entry.Next.Start
 	}
-	return p, nil
+	return p
 }

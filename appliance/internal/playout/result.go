@@ -35,6 +35,14 @@ type Result struct {
 	Err  error
 }
 
+// OutputName names the output that took the event, or the kind that it lacked.
+func (r Result) OutputName() string {
+	if r.Outlet.Kind == output.None {
+		return string(output.KindOf(*r.Event))
+	}
+	return r.Outlet.Name
+}
+
 // Describe gives the event's content as one line of about limit characters
 // that is safe to print on a terminal.
 func (r Result) Describe(limit int) string {
@@ -78,3 +86,6 @@ type Tally struct {
 	Unused  int `json:"unused"`
 	Skipped int `json:"skipped"`
 }
+
+// Missed reports whether the show was joined after its last event.
+func (t Tally) Missed() bool { return t.Events > 0 && t.Skipped == t.Events }

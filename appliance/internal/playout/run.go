@@ -29,9 +29,10 @@ type run struct {
 	offset    time.Duration
 	timeline  Timeline
 
-	mu   sync.Mutex
-	show *Show
-	err  error
+	mu      sync.Mutex
+	show    *Show
+	playing bool
+	err     error
 }
 
 func (r *run) cancel() {
@@ -55,6 +56,13 @@ func (r *run) failed() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.err != nil
+}
+
+// hadTurn reports whether the script began, and not after its last event.
+func (r *run) hadTurn() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.playing && !r.show.Tally().Missed()
 }
 
 func (r *run) describe(s *Status) {
@@ -89,7 +97,13 @@ func (e *Engine) load(choice Choice) *run {
 		}
 		select {
 		case p := <-r.begin:
-			e.perform(show, p, r.airing)
+			r.mu.Lock()
+			r.playing = ctx.Err() == nil
+			playing := r.playing
+			r.mu.Unlock()
+			if playing {
+				e.perform(show, p, r.airing)
+			}
 			<-ctx.Done()
 		case <-ctx.Done():
 		}
@@ -104,7 +118,8 @@ func (e *Engine) loadSource(ctx context.Context, r *run) *Source {
 		if err == nil || ctx.Err() != nil {
 			return src
 		}
-		if !r.failed() && len(r.begin) > 0 {
+		// With a URL template, most programmes have no script.
+		if !r.failed() && len(r.begin) > 0 && !errors.Is(err, fetch.ErrNotFound) {
 			e.opts.Stage.Log.Warn("the programme's script cannot be played", "err", err)
 		}
 		r.set(nil, err)

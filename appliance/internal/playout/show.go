@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -19,6 +20,9 @@ func From(offset, leadIn time.Duration) Timeline {
 	zero := time.Now().Add(leadIn - offset)
 	return func() (time.Duration, bool) { return time.Since(zero), true }
 }
+
+// Seconds turns a time as scripts write it into a Duration, rounding as they do.
+func Seconds(s float64) time.Duration { return time.Duration(math.Round(s * float64(time.Second))) }
 
 // Stage is what every Show plays on.
 type Stage struct {

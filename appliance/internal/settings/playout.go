@@ -61,6 +61,9 @@ func (p Playout) SerialPorts() []SerialPort {
 	return append([]SerialPort{{Device: p.Serial, Baud: p.SerialBaud, Safe: p.SerialSafe, Shift: p.SerialShift}}, p.Ports...)
 }
 
+// Validate checks and tidies settings that came from a command line.
+func (p *Playout) Validate() error { return p.validate() }
+
 func (p *Playout) validate() error {
 	p.Channel, p.Bridge, p.Serial = strings.TrimSpace(p.Channel), strings.TrimSpace(p.Bridge), strings.TrimSpace(p.Serial)
 	if strings.ContainsAny(p.Bridge, "/ ") {

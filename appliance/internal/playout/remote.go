@@ -1,0 +1,164 @@
+package playout
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/aerialbox/aerial/protocols/star"
+)
+
+const (
+	// pollInterval bounds how late the news of a programme change can be: the
+	// protocol has no way to wait for one.
+	pollInterval = 100 * time.Millisecond
+	syncInterval = 2 * time.Second
+	listInterval = 10 * time.Second
+	// drift is how fast a past synchronisation is taken to go stale: 100 ppm.
+	drift = 10_000
+)
+
+// RemoteBridge is any STAR bridge, over TCP.
+type RemoteBridge struct {
+	client   *star.Client
+	clock    atomic.Pointer[star.Clock]
+	syncErr  atomic.Pointer[error]
+	channels atomic.Pointer[[]Programme]
+
+	syncing  sync.Mutex
+	syncedAt time.Time
+}
+
+// NewRemoteBridge returns the bridge at HOST or HOST:BASEPORT. It does not
+// connect yet.
+func NewRemoteBridge(address string) (*RemoteBridge, error) {
+	client, err := star.NewClient(address)
+	if err != nil {
+		return nil, err
+	}
+	return &RemoteBridge{client: client}, nil
+}
+
+// Now implements Bridge. While the bridge is away, the last clock runs on.
+func (b *RemoteBridge) Now() (time.Time, bool) {
+	if c := b.clock.Load(); c != nil {
+		return c.Now(), true
+	}
+	return time.Time{}, false
+}
+
+// Sync corrects the clock. A measurement that a busy network made worse than
+// the one in hand is dropped, unless the two disagree.
+func (b *RemoteBridge) Sync(ctx context.Context) error {
+	b.syncing.Lock()
+	defer b.syncing.Unlock()
+	old := b.clock.Load()
+	c, err := b.client.Resync(ctx, old)
+	b.syncErr.Store(&err)
+	if err != nil {
+		return err
+	}
+	if now := time.Now(); old != nil {
+		doubt := old.Uncertainty + now.Sub(b.syncedAt)/drift
+		if c.Uncertainty > doubt && c.At(now).Sub(old.At(now)).Abs() <= c.Uncertainty+doubt {
+			return nil
+		}
+	}
+	b.clock.Store(c)
+	b.syncedAt = time.Now()
+	return nil
+}
+
+// Watch implements Bridge, and keeps the clock corrected meanwhile.
+func (b *RemoteBridge) Watch(ctx context.Context, channel string, tell func(Programme, error)) {
+	var syncer sync.WaitGroup
+	defer syncer.Wait()
+	syncer.Go(func() {
+		for live := true; live; live = sleep(ctx, syncInterval, nil) {
+			_ = b.Sync(ctx) // told below, if it leaves us with no clock
+		}
+	})
+	for {
+		p, err := b.OnAir(ctx, channel)
+		if failed := b.syncErr.Load(); err == nil && failed != nil && b.clock.Load() == nil {
+			err = *failed
+		}
+		tell(p, err)
+		pause := pollInterval
+		if err != nil {
+			pause = time.Second
+		}
+		if !sleep(ctx, pause, nil) {
+			return
+		}
+	}
+}
+
+// OnAir asks for the programme on a channel, given by name or service id.
+func (b *RemoteBridge) OnAir(ctx context.Context, channel string) (Programme, error) {
+	c, err := b.client.Channel(ctx, channel)
+	if _, refused := errors.AsType[*star.Error](err); refused {
+		if id, notNumber := strconv.Atoi(channel); notNumber == nil {
+			c, err = b.client.Service(ctx, id)
+		}
+	}
+	if err != nil {
+		return Programme{}, err
+	}
+	p := Programme{Channel: strings.ToLower(channel)}
+	if c.Name != "" {
+		p.Channel = c.Name
+	}
+	if c.Now != nil {
+		p.Name, p.Start, p.Zero = c.Now.Name, c.Now.Start, c.Changed
+	}
+	if c.Next != nil {
+		p.Next, p.NextStart = c.Next.Name, c.Next.Start
+	}
+	return p, nil
+}
+
+// List asks what is on every named channel, and keeps the answer for Channels.
+func (b *RemoteBridge) List(ctx context.Context) ([]Programme, error) {
+	summary, err := b.client.Summary(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var list []Programme
+	for _, name := range slices.Sorted(maps.Keys(summary)) {
+		if _, notNumber := strconv.Atoi(name); notNumber != nil {
+			list = append(list, Programme{Channel: name, Name: summary[name].Name})
+		}
+	}
+	b.channels.Store(&list)
+	return list, nil
+}
+
+// KeepListing calls List every few seconds until ctx ends.
+func (b *RemoteBridge) KeepListing(ctx context.Context) {
+	for live := true; live; live = sleep(ctx, listInterval, nil) {
+		_, _ = b.List(ctx) // the old list stays, and Watch reports a bridge that is away
+	}
+}
+
+// Channels gives the last answer of List.
+func (b *RemoteBridge) Channels() []Programme {
+	if list := b.channels.Load(); list != nil {
+		return *list
+	}
+	return nil
+}
+
+// HTTP gives the URL of the bridge's HTTP service (section 5).
+func (b *RemoteBridge) HTTP() string {
+	host, port, _ := net.SplitHostPort(b.client.TimeAddress) // NewClient joined it
+	timePort, _ := strconv.Atoi(port)
+	return "http://" + net.JoinHostPort(host, strconv.Itoa(timePort-star.PortTime+star.PortHTTP)) + "/bridge"
+}
