@@ -1,7 +1,80 @@
 package app
 
-import "github.com/aerialbox/aerial/appliance/internal/part"
+import (
+	"context"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/aerialbox/aerial/appliance/internal/alarm"
+	"github.com/aerialbox/aerial/appliance/internal/netradio"
+	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+)
+
+// netRadio is made once and outlives restarts of its part, so that a change of
+// settings does not break a recording.
+type netRadio struct {
+	radio  *netradio.Radio
+	alarms *alarm.Clock
+	zone   atomic.Pointer[time.Location]
+}
 
 func (b *box) netRadioPart() part.Part {
-	return part.Part{Name: "netradio", Start: func(*part.Env) (part.Run, error) { return nil, nil }}
+	type used struct {
+		section settings.NetRadio
+		zone    string
+	}
+	return part.Part{
+		Name:    "netradio",
+		Changed: part.Uses(func(s settings.Settings) used { return used{s.NetRadio, s.TimeZone} }),
+		Start:   new(netRadio).start,
+	}
+}
+
+func (n *netRadio) assemble(env *part.Env) (err error) {
+	if n.radio == nil {
+		n.radio, err = netradio.New(netradio.Options{Dir: filepath.Join(env.DataDir, "netradio"), Speaker: env.Speaker, Log: env.Log})
+		if err != nil {
+			return err
+		}
+		env.Tuners.AddProvider(n.radio)
+	}
+	if n.alarms == nil {
+		n.alarms, err = alarm.New(alarm.Options{
+			Path: filepath.Join(env.DataDir, "alarms.json"), Now: env.Wall.Now, Zone: n.zone.Load,
+			Stations: alarm.BoxStations{Radio: n.radio, Tuners: env.Tuners},
+			Speaker:  env.Speaker, OnRing: n.radio.StopPlaying, Log: env.Log,
+		})
+	}
+	return err
+}
+
+func (n *netRadio) start(env *part.Env) (part.Run, error) {
+	if err := n.assemble(env); err != nil {
+		return nil, err
+	}
+	section := env.Settings.NetRadio
+	var stations []netradio.Named
+	for _, s := range section.Stations {
+		stations = append(stations, netradio.Named(s))
+	}
+	n.radio.Configure(stations, section.Lists)
+	n.zone.Store(env.Settings.Location())
+	n.radio.Register(env.Routes)
+	n.alarms.Register(env.Routes, env.Tuners.Stations)
+
+	return func(ctx context.Context) error {
+		group, ctx := errgroup.WithContext(ctx)
+		group.Go(func() error { return n.radio.Run(ctx) })
+		group.Go(func() error { return n.alarms.Run(ctx) })
+		for button, pin := range map[alarm.Button]string{alarm.SnoozeButton: section.SnoozePin, alarm.StopButton: section.StopPin} {
+			if pin != "" {
+				group.Go(func() error { n.alarms.WatchButton(ctx, pin, button); return nil })
+			}
+		}
+		return group.Wait()
+	}, nil
 }

@@ -1,0 +1,130 @@
+package alarm
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+)
+
+// Alarm is one alarm as the user sets it.
+type Alarm struct {
+	ID    string `json:"id"`
+	Label string `json:"label"`
+	// Enabled is cleared when an alarm without Days has rung.
+	Enabled bool `json:"enabled"`
+	// Time is "HH:MM", local to Zone.
+	Time string `json:"time"`
+	// Days are "mon" to "sun". With none, the alarm rings once.
+	Days []string `json:"days"`
+	// Zone is such as "Europe/London". Empty follows the box's setting.
+	Zone string `json:"zone"`
+	// Station is an internet or FM station's ID or name, or a frequency in MHz.
+	// Empty is the tone. Fallback is an FM station that stands in for it.
+	Station  string `json:"station"`
+	Fallback string `json:"fallback"`
+	// Volume, from 1 to 100, is reached RampSeconds after the start.
+	Volume        int `json:"volume"`
+	RampSeconds   int `json:"ramp_seconds"`
+	SnoozeMinutes int `json:"snooze_minutes"`
+	// RingMinutes is how long it sounds if nobody stops it.
+	RingMinutes int `json:"ring_minutes"`
+}
+
+// Default returns the values for what a new alarm leaves out.
+func Default() Alarm {
+	return Alarm{Enabled: true, Volume: 70, RampSeconds: 30, SnoozeMinutes: 9, RingMinutes: 60}
+}
+
+func dayName(d time.Weekday) string { return strings.ToLower(d.String()[:3]) }
+
+// normalise checks an alarm, and gives its time and days their usual spelling.
+func (a *Alarm) normalise() error {
+	a.Label, a.Zone = strings.Join(strings.Fields(a.Label), " "), strings.TrimSpace(a.Zone)
+	a.Station, a.Fallback = strings.TrimSpace(a.Station), strings.TrimSpace(a.Fallback)
+	at, err := time.Parse("15:04", strings.TrimSpace(a.Time))
+	if err != nil {
+		return fmt.Errorf("%.20q is not a time of day; write hours and minutes, such as 07:00 or 19:30", a.Time)
+	}
+	a.Time = at.Format("15:04")
+	if _, err := time.LoadLocation(a.Zone); err != nil || a.Zone == "Local" {
+		return fmt.Errorf("%.60q is not a time zone; write a region and a city, such as Europe/London", a.Zone)
+	}
+	for _, r := range []struct {
+		name             string
+		value, low, high int
+	}{
+		{"the length of the label", utf8.RuneCountInString(a.Label), 0, 80},
+		{"volume", a.Volume, 1, 100}, {"ramp_seconds", a.RampSeconds, 0, 3600},
+		{"snooze_minutes", a.SnoozeMinutes, 1, 120}, {"ring_minutes", a.RingMinutes, 1, 720},
+	} {
+		if r.value < r.low || r.value > r.high {
+			return fmt.Errorf("%s is %d; it runs from %d to %d", r.name, r.value, r.low, r.high)
+		}
+	}
+	if a.RampSeconds > 60*a.RingMinutes {
+		return errors.New("the alarm would end before its ramp; shorten the ramp or let it ring for longer")
+	}
+	return a.normaliseDays()
+}
+
+func (a *Alarm) normaliseDays() error {
+	week := []time.Weekday{time.Monday, time.Tuesday, time.Wednesday, time.Thursday, time.Friday, time.Saturday, time.Sunday}
+	var chosen [7]bool
+	for _, text := range a.Days {
+		text = strings.TrimSpace(text)
+		i := slices.IndexFunc(week, func(d time.Weekday) bool {
+			return strings.EqualFold(text, dayName(d)) || strings.EqualFold(text, d.String())
+		})
+		if i < 0 {
+			return fmt.Errorf("%.20q is not a day; write mon, tue, wed, thu, fri, sat or sun", text)
+		}
+		chosen[i] = true
+	}
+	a.Days = []string{}
+	for i, day := range week {
+		if chosen[i] {
+			a.Days = append(a.Days, dayName(day))
+		}
+	}
+	return nil
+}
+
+func (a Alarm) ringTime() time.Duration { return time.Duration(a.RingMinutes) * time.Minute }
+
+// next returns the first time after the given one at which the alarm is due in
+// zone, or the zero time if a damaged file has left it without one.
+func (a Alarm) next(after time.Time, zone *time.Location) time.Time {
+	at, err := time.Parse("15:04", a.Time)
+	year, month, day := after.In(zone).Date()
+	// From yesterday, whose time may have been put off by a change of the clocks.
+	for ahead := -1; ahead <= 14 && err == nil; ahead++ {
+		face := time.Date(year, month, day+ahead, at.Hour(), at.Minute(), 0, 0, time.UTC)
+		if len(a.Days) == 0 || slices.Contains(a.Days, dayName(face.Weekday())) {
+			if due := firstShowing(face, zone); due.After(after) {
+				return due
+			}
+		}
+	}
+	return time.Time{}
+}
+
+// firstShowing returns the first moment at which the clocks of zone show face,
+// given as UTC, or later. So a time that summer time skips rings as the clocks
+// jump, and one that comes twice rings the first time. time.Date promises neither.
+func firstShowing(face time.Time, zone *time.Location) time.Time {
+	for t := face.Add(-24 * time.Hour).In(zone); ; {
+		_, offset := t.Zone()
+		_, end := t.ZoneBounds()
+		moment := face.Add(-time.Duration(offset) * time.Second)
+		if moment.Before(t) {
+			return t.UTC()
+		}
+		if end.IsZero() || !end.After(t) || moment.Before(end) {
+			return moment
+		}
+		t = end
+	}
+}

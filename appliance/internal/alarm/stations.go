@@ -1,0 +1,77 @@
+package alarm
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/aerialbox/aerial/appliance/internal/netradio"
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
+)
+
+// The FM broadcast bands of all countries lie between these, in MHz.
+const lowestFM, highestFM = 64, 108
+
+// BoxStations are the box's internet and analogue stations.
+type BoxStations struct {
+	Radio  *netradio.Radio
+	Tuners *tuner.Pool
+}
+
+func (b BoxStations) find(station string) (tuner.Station, error) {
+	for _, band := range []tuner.Band{tuner.NET, tuner.WFM, tuner.AM, tuner.NFM} {
+		if s, ok := b.Tuners.Find(tuner.Request{Station: station, Band: band}); ok {
+			return s, nil
+		}
+	}
+	// A frequency needs no scan. The pool's ID for an FM station holds one too.
+	text := strings.TrimSpace(strings.TrimSuffix(strings.ToLower(station), "mhz"))
+	text, isID := strings.CutPrefix(text, "wfm-")
+	mhz, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	if isID {
+		mhz /= 1000
+	}
+	if err == nil && mhz >= lowestFM && mhz <= highestFM {
+		return tuner.Station{Tuning: tuner.Tuning{Band: tuner.WFM, Frequency: int64(math.Round(mhz * 1e6))}}, nil
+	}
+	return tuner.Station{}, fmt.Errorf("%w %.140q; name an internet or FM station, or a frequency from %d to %d MHz", tuner.ErrUnknownStation, station, lowestFM, highestFM)
+}
+
+// Describe implements Stations.
+func (b BoxStations) Describe(station string, broadcast bool) (string, error) {
+	s, err := b.find(station)
+	switch {
+	case err != nil:
+		return "", err
+	case broadcast && s.Tuning.Band == tuner.NET:
+		return "", fmt.Errorf("the fallback is for when the network fails; choose an FM station in place of %s", s.Name)
+	case s.Name == "":
+		return fmt.Sprintf("%g MHz", float64(s.Tuning.Frequency)/1e6), nil
+	}
+	return s.Name, nil
+}
+
+// Open implements Stations.
+func (b BoxStations) Open(ctx context.Context, station, occasion string) (io.ReadCloser, error) {
+	s, err := b.find(station)
+	if err != nil {
+		return nil, err
+	}
+	if s.Tuning.Band == tuner.NET {
+		sound, err := b.Radio.Listen(ctx, s.ID, occasion)
+		if err != nil {
+			return nil, err
+		}
+		return sound, nil
+	}
+	stream, err := b.Tuners.Open(ctx, tuner.Request{
+		Band: s.Tuning.Band, Frequency: s.Tuning.Frequency, Priority: tuner.Operator, Holder: "an alarm", Occasion: occasion,
+	})
+	if err != nil {
+		return nil, err
+	}
+	return netradio.NewReader(ctx, stream), nil
+}
