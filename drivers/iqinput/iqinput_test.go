@@ -123,8 +123,10 @@ func TestFile(t *testing.T) {
 			t.Fatal(err)
 		}
 		var got bytes.Buffer
-		for p, n := make([]byte, 5), 0; err == nil && got.Len() < 16; got.Write(p[:n]) {
+		for p := make([]byte, 5); err == nil && got.Len() < 16; {
+			var n int
 			n, err = f.Read(t.Context(), p)
+			got.Write(p[:n])
 		}
 		f.Close()
 		if got.String() != c.want || (err == nil) != (c.err == "") || err != nil && !strings.Contains(err.Error(), c.err) {
