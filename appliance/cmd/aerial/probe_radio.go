@@ -2,7 +2,24 @@ package main
 
 import (
 	"context"
-	"errors"
+	"log/slog"
+	"os"
+
+	"github.com/aerialbox/aerial/appliance/internal/radio"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 )
 
-func (c *probeCmd) probeRadio(context.Context) error { return errors.ErrUnsupported }
+func (c *probeCmd) probeRadio(ctx context.Context) error {
+	source, err := radio.ParseSource(c.Source, settings.DefaultRadio())
+	if err != nil {
+		return err
+	}
+	report, err := radio.Probe(ctx, source, c.For, slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	if err != nil {
+		return err
+	}
+	if c.JSON {
+		return printJSON(report)
+	}
+	return report.Print(os.Stdout)
+}

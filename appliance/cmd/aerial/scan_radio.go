@@ -3,13 +3,45 @@ package main
 import (
 	"context"
 	"errors"
-	"io"
+	"fmt"
+	"log/slog"
+	"os"
+
+	"github.com/aerialbox/aerial/appliance/internal/radio"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 )
 
-type radioScanFlags struct{}
+type radioScanFlags struct {
+	From float64 `name:"fm-from" default:"87.5" placeholder:"MHZ" help:"Where the FM scan starts: 76 in Japan and Brazil."`
+	To   float64 `name:"fm-to" default:"108" placeholder:"MHZ" help:"Where the FM scan ends."`
+}
 
-type radioScan struct{}
+type radioScan = radio.Survey
 
-func (*radioScan) Print(io.Writer) error { return errors.ErrUnsupported }
-
-func (c *scanCmd) scanRadio(context.Context, string) (*radioScan, error) { return nil, nil }
+// scanRadio scans with a source, or else the first dongle. With none it returns nil.
+func (c *scanCmd) scanRadio(ctx context.Context, text string) (*radioScan, error) {
+	if text == "" {
+		var err error
+		if text, err = radio.FirstDongle(); text == "" {
+			return nil, err
+		}
+	}
+	defaults := settings.DefaultRadio()
+	if defaults.ScanFrom, defaults.ScanTo = c.Radio.From, c.Radio.To; !(64 <= c.Radio.From && c.Radio.From <= c.Radio.To && c.Radio.To <= 108) {
+		return nil, errors.New("the FM band is from 64 to 108 MHz; check --fm-from and --fm-to")
+	}
+	source, err := radio.ParseSource(text, defaults)
+	if err != nil {
+		return nil, err
+	}
+	survey, err := radio.Scan(ctx, source, c.Data, slog.New(slog.NewTextHandler(os.Stderr, nil)), func(p radio.Progress) {
+		fmt.Fprintf(os.Stderr, "%3.0f%%, %d found  FM %s\n", 100*p.Fraction, p.Found, radio.FormatFrequency(p.Frequency))
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(survey.Stations) == 0 {
+		return &survey, errors.New("no FM station was found; check the aerial, or try a fixed gain such as ?gain=30")
+	}
+	return &survey, nil
+}
