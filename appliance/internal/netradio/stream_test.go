@@ -43,8 +43,8 @@ func TestPlainStreamIsRejoinedWithoutRepeats(t *testing.T) {
 	t.Parallel()
 	var connections atomic.Int32
 	s := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) {
+		w.Header().Set("Connection", "close") // as SHOUTcast does
 		if r.URL.Path == "/list.pls" {
-			w.Header().Set("Connection", "close") // as SHOUTcast does
 			fmt.Fprintf(w, "[playlist]\r\nFile1=http://%s/stream\r\n", r.Host)
 			return
 		}
