@@ -13,9 +13,12 @@ const maxCardFile = 1 << 20
 
 // CardSettings returns the aerial.toml of the boot partition, or nil if there is
 // none. Notepad and TextEdit may save an edit as aerial.toml.txt and leave the
-// original beside it, so that name comes first.
+// original beside it, so that name comes first. Call it before the box serves:
+// a failure becomes one of the Warnings.
 func (b *Board) CardSettings() ([]byte, error) {
-	return b.cardFile("aerial.toml.txt", "aerial.toml")
+	text, err := b.cardFile("aerial.toml.txt", "aerial.toml")
+	b.note("The card's settings were not read", err)
+	return text, err
 }
 
 // FirstPassword returns the password that the image was built with, for when
