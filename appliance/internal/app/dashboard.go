@@ -10,7 +10,6 @@ import (
 
 	"golang.org/x/net/netutil"
 
-	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/dashboard"
 	"github.com/aerialbox/aerial/appliance/internal/discovery"
 	"github.com/aerialbox/aerial/appliance/internal/https"
@@ -49,7 +48,7 @@ func (b *box) dashboardParts() []part.Part {
 	return []part.Part{
 		{Name: "dashboard", Start: func(env *part.Env) (part.Run, error) {
 			return dashboard.Start(env, dashboard.Options{
-				Store: b.store, Logs: b.book, Board: new(board.Board), Gatherer: b.registry, Started: started,
+				Store: b.store, Logs: b.book, Board: b.board, Gatherer: b.registry, Started: started,
 				SourcesOverridden: len(b.opts.Sources) > 0,
 				Parts:             b.parts.States,
 				Secrets:           func() []string { return b.parts.Settings.Current().Secrets() },
@@ -68,7 +67,7 @@ func (b *box) selfTest(ctx context.Context) selftest.Report {
 	env := &b.parts.Env
 	return selftest.Run(ctx, selftest.Options{
 		Settings: b.parts.Settings.Current(), SettingsProblem: b.store.Problem(),
-		Board: new(board.Board).Status(env.DataDir), DVB: dvb.Kernel{},
+		Board: b.board.Status(env.DataDir), DVB: dvb.Kernel{},
 		Running: &selftest.Running{Reception: env.Tuners.Status(), Clock: env.Clock.Status(), Parts: b.parts.States()},
 	})
 }
@@ -80,7 +79,7 @@ func (b *box) httpsPort(env *part.Env) int {
 		return 0
 	case web.HTTPSPort != 0:
 		return web.HTTPSPort
-	case new(board.Board).OnImage():
+	case b.board.OnImage():
 		return 443
 	}
 	return env.BasePort + star.PortProgramme + 1
@@ -111,7 +110,7 @@ func (b *box) startHTTPS(env *part.Env, r *reach) (part.Run, error) {
 
 func (b *box) announce(ctx context.Context, env *part.Env, r *reach) error {
 	httpPort := env.BasePort
-	if new(board.Board).OnImage() {
+	if b.board.OnImage() {
 		httpPort = 80
 	}
 	responder, err := discovery.New(ctx, discovery.Options{

@@ -2,6 +2,7 @@ package dashboard
 
 import (
 	"net/http"
+	"strings"
 
 	"github.com/aerialbox/aerial/appliance/internal/listen"
 	"github.com/aerialbox/aerial/appliance/internal/programme"
@@ -10,15 +11,26 @@ import (
 // service is one entry of the answer to GET /api/now.
 type service struct {
 	programme.Entry
-	// Stream is where to listen or watch; empty if no receiver knows the way.
+	links
+}
+
+// links say where to listen or watch. They are empty if no receiver knows the way.
+type links struct {
 	Stream string `json:"stream,omitempty"`
+	// Play is for a browser, which cannot play a transport stream and would
+	// download it without end. It gets a playlist, for a media player.
+	Play string `json:"play,omitempty"`
 }
 
 func (d *dashboard) now(*http.Request) ([]service, error) {
-	streams := map[programme.Key]string{}
+	streams := map[programme.Key]links{}
 	for _, station := range d.env.Tuners.Stations() {
 		if station.Key != (programme.Key{}) && station.Kind != programme.Data {
-			streams[station.Key] = listen.Path(station)
+			l := links{listen.Path(station), listen.Path(station)}
+			if stem, ok := strings.CutSuffix(l.Stream, ".ts"); ok {
+				l.Play = stem + ".m3u"
+			}
+			streams[station.Key] = l
 		}
 	}
 	services := []service{}

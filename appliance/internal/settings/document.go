@@ -27,12 +27,18 @@ type entry struct {
 type document struct {
 	text    string
 	entries []entry
+	breaks  []int // the offset of each line feed
 }
 
 // index finds the entries of text. If the syntax is wrong it returns those
 // before the fault, and the parser's error.
 func index(text string) (document, error) {
 	d := document{text: text}
+	for i := range len(text) {
+		if text[i] == '\n' {
+			d.breaks = append(d.breaks, i)
+		}
+	}
 	var p unstable.Parser
 	p.Reset([]byte(text))
 	table := ""
@@ -87,7 +93,8 @@ func (d *document) addInner(i int, value *unstable.Node) {
 }
 
 func (d *document) lineAt(offset int) int {
-	return 1 + strings.Count(d.text[:offset], "\n")
+	before, _ := slices.BinarySearch(d.breaks, offset)
+	return 1 + before
 }
 
 func (d *document) find(name string) (entry, bool) {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"unicode"
 )
 
 const withSecrets = `# The password is hunter22.
@@ -105,7 +106,14 @@ func TestAValueStaysAValue(t *testing.T) {
 		for range random.IntN(8) {
 			password += pieces[random.IntN(len(pieces))]
 		}
-		must(t, s.Edit(Change{Values: map[string]string{"password": password}}))
+		err := s.Edit(Change{Values: map[string]string{"password": password}})
+		if strings.ContainsFunc(password, unicode.IsControl) {
+			if err == nil || !strings.Contains(err.Error(), "cannot be typed") {
+				t.Fatalf("%q: %v", password, err)
+			}
+			continue
+		}
+		must(t, err)
 		want := Default()
 		must(t, want.validate())
 		want.Password = Secret(password)

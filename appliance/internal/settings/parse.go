@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -14,6 +15,8 @@ import (
 
 // MaxSize is the largest settings file, in bytes.
 const MaxSize = 256 << 10
+
+const backslashAdvice = `text with a backslash goes in single quotes, 'like\this'`
 
 // maxRepairs bounds the lines of one file whose typography is put right.
 const maxRepairs = 200
@@ -79,7 +82,7 @@ func decodeText(file []byte) (string, error) {
 	}
 	decoded, err := textfile.Decode(file)
 	if e, ok := errors.AsType[*textfile.EncodingError](err); ok {
-		return "", &Error{Line: e.Line, Reason: "this line has a letter in an old code page; save the file again as UTF-8"}
+		return withLegacyComments(decoded, e.Line)
 	}
 	if err != nil {
 		return "", &Error{Reason: err.Error()}
@@ -89,6 +92,20 @@ func decodeText(file []byte) (string, error) {
 		return "", &Error{Line: 1, Reason: "the file was saved as rich text; in TextEdit choose Format, Make Plain Text, and save it again"}
 	}
 	return text, nil
+}
+
+// withLegacyComments accepts text in an old code page if only its comments need
+// one. Which page it is cannot be told, so a value is never guessed at.
+func withLegacyComments(file []byte, line int) (string, error) {
+	const unknown = "\ufffd"
+	doc, err := index(strings.ToValidUTF8(string(file), unknown))
+	i := slices.IndexFunc(doc.entries, func(e entry) bool { return strings.Contains(doc.text[e.start:e.end], unknown) })
+	if i >= 0 {
+		line = doc.entries[i].line
+	} else if err == nil {
+		return doc.text, nil
+	}
+	return "", &Error{Line: line, Reason: "this line has a letter in an old code page; save the file again as UTF-8"}
 }
 
 // repair indexes text, first undoing what editors do to typing (curly quotes,
@@ -166,7 +183,7 @@ func explainSyntax(doc document, keys schema, at int, line string) error {
 	case !ok || !known:
 		return &Error{Line: at, Reason: `write key = "value", close any quote or bracket left open above, or start the line with # to make it a comment`}
 	case strings.Contains(value, `\`):
-		return &Error{Line: at, Key: k.name, Reason: `text with a backslash goes in single quotes, 'like\this'`}
+		return &Error{Line: at, Key: k.name, Reason: backslashAdvice}
 	}
 	return &Error{Line: at, Key: k.name, Reason: k.expects()}
 }

@@ -50,6 +50,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"closing curly":  strings.ReplaceAll(sample, "\"\n", "”\n"),
 		"no-break space": strings.ReplaceAll(sample, " = ", "\u00a0=\u00a0"),
 		"letter case":    strings.NewReplacer("name", "Name", "[web]", "[WEB]", "Europe/London", "europe/london").Replace(sample),
+		"ANSI comment":   "# K\xfcche\n" + strings.NewReplacer("é", `\u00e9`, "’", `\u2019`).Replace(sample),
+		"decomposed":     strings.ReplaceAll(sample, "é", "e\u0301"),
 		"source as list": strings.ReplaceAll(sample, `"demo:"`, `["demo:"]`),
 	} {
 		if got, err := Parse([]byte(file)); err != nil || !reflect.DeepEqual(got, want) {
@@ -85,6 +87,9 @@ func TestErrorsNameLineAndRemedy(t *testing.T) {
 		{"source = 5", 1, "list of text"},
 		{"source = [5]", 1, "list of text"},
 		{`source = "C:\Users\a.ts"`, 1, "single quotes"},
+		{`source = "C:\temp\new.ts"`, 1, "single quotes"},
+		{`password = "hunter22\t"`, 1, "single quotes"},
+		{"# K\xfcche\nname = 'K\xfcche'", 2, "as UTF-8"},
 		{"\ntime_zone = 'Mars/Olympus'", 2, "not a time zone"},
 		{`{\rtf1\ansi name`, 1, "Make Plain Text"},
 		{strings.Repeat("#", MaxSize+1), 0, "256 KiB"},

@@ -9,10 +9,14 @@ package settings
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 	_ "time/tzdata" // the box has no zone files
+	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -102,15 +106,26 @@ func (s *Settings) validate() error {
 }
 
 func (s *Settings) validateTop() error {
-	s.Name = strings.TrimSuffix(strings.TrimSpace(s.Name), ".local")
+	s.Name = strings.TrimSuffix(strings.TrimSpace(norm.NFC.String(s.Name)), ".local")
 	if s.Name == "" {
 		s.Name = Default().Name
 	}
-	if len(s.Name) > maxName || strings.ContainsFunc(s.Name, func(r rune) bool { return r < ' ' }) {
+	if len(s.Name) > maxName || strings.ContainsFunc(s.Name, unicode.IsControl) {
 		return invalid("name", "use one line of at most %d bytes", maxName)
 	}
 	if len(s.Sources) > maxSources {
 		return invalid("source", "there are %d sources; the limit is %d", len(s.Sources), maxSources)
+	}
+	// "C:\temp\new.ts" is good TOML, for a tab and a line feed.
+	for i, source := range s.Sources {
+		if s.Sources[i] = strings.Trim(source, " "); strings.ContainsFunc(source, unicode.IsControl) {
+			return invalid("source", "%s", backslashAdvice)
+		}
+	}
+	s.Sources = slices.DeleteFunc(s.Sources, func(source string) bool { return source == "" })
+	s.Password = Secret(norm.NFC.String(s.Password.Reveal())) // as a keyboard types it
+	if strings.ContainsFunc(s.Password.Reveal(), unicode.IsControl) {
+		return invalid("password", "it has a character that cannot be typed; %s", backslashAdvice)
 	}
 	if utf8.RuneCountInString(s.Password.Reveal()) > maxPassword {
 		return invalid("password", "use at most %d characters", maxPassword)

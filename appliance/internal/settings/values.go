@@ -42,7 +42,7 @@ type List []string
 // UnmarshalText takes the form with one string.
 func (l *List) UnmarshalText(text []byte) error {
 	*l = nil
-	if item := strings.TrimSpace(string(text)); item != "" {
+	if item := strings.Trim(string(text), " "); item != "" {
 		*l = List{item}
 	}
 	return nil

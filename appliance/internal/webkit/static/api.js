@@ -16,7 +16,10 @@ const noAnswer = () => new APIError(0, "There was no answer. Check the network a
 
 function interpret(status, type, text) {
   const body = type?.includes("json") && text ? JSON.parse(text) : text;
-  if (status >= 400) throw new APIError(status, body?.error ?? (text.trim().slice(0, 300) || `HTTP ${status}`), body);
+  const plain = text.startsWith("404 page not found")
+    ? "The part behind this page is not running just now. If that lasts, the log says why."
+    : text.trim().slice(0, 300) || `HTTP ${status}`;
+  if (status >= 400) throw new APIError(status, body?.error ?? plain, body);
   return body;
 }
 

@@ -39,7 +39,8 @@ export function plot(points, { label = "", unit = "", min = Infinity, max = -Inf
     const line = run.map(([time, value]) => `${x(time)},${y(value)}`).join("L");
     return [svg("path", { class: "area", d: `M${x(run[0][0])},100L${line}V100Z` }), svg("path", { class: "line", d: `M${line}h0` })];
   });
-  const summary = values.length ? `${Number(Math.min(...values).toPrecision(3))} to ${Number(Math.max(...values).toPrecision(3))} ${unit}` : "no readings";
+  const range = new Set([Math.min(...values), Math.max(...values)].map((v) => Number(v.toPrecision(3))));
+  const summary = values.length ? `${[...range].join(" to ")} ${unit}` : "no readings";
   return el("figure", { class: `plot ${kind}` },
     el("figcaption", el("b", label), el("span", summary)),
     el("div", { class: "plot-y", "aria-hidden": true }, [...ticks].reverse().map((tick) => el("span", tick))),

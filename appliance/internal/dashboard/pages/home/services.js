@@ -37,7 +37,7 @@ function row(service) {
       el("div", { class: "muted small" }, service.next.start ? `Next at ${hourMinute(service.next.start)}` : "Next"),
       el("div", service.next.name || "Untitled"),
     ]),
-    service.stream && el("a", { class: "button small", href: service.stream, "aria-label": `${verb}: ${name}` }, verb));
+    service.play && el("a", { class: "button small", href: service.play, "aria-label": `${verb}: ${name}`, title: service.key.fm ? null : "Opens in a media player, such as VLC" }, verb));
 }
 
 /** Shows the services that match the filter; reception says why there may be none. */

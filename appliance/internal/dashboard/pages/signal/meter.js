@@ -31,7 +31,7 @@ export function showMeter(receiver) {
 
   patch($("#pointing h2"), plain ? "Stream" : "Point the aerial");
   patch($("#reading"), value == null ? "–" : text(value), el("small", unit));
-  patch($("#reading-label"), label, plain ? " · this source reports nothing of its aerial" : value != null && ` · best ${text(best.value)} ${unit}`);
+  patch($("#reading-label"), label, plain ? " · no aerial readings from this source" : value != null && ` · best ${text(best.value)} ${unit}`);
   patch($("#meter"), Array.from({ length: segments }, (_, i) => el("i", { class: `${tone(i)} ${i < lit ? "lit" : i === peak - 1 ? "best" : ""}` })));
   patch($("#scale"), [0, 1, 2, 3, 4].map((i) => el("span", low + ((high - low) * i) / 4)));
   $("#meter").ariaValueNow = Math.round(fraction(value) * 100);

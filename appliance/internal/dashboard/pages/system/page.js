@@ -61,12 +61,13 @@ function showParts(parts) {
 }
 
 const refresh = poll(2000, async () => {
-  const [system, board] = await Promise.all([api.get("/api/system"), api.get("/api/board")]);
+  const [system, board] = await Promise.all([api.get("/api/system"), api.get("/api/board").catch(() => null)]);
+  showParts(system.parts);
+  showAbout(system, board ?? {});
+  if (!board) return; // its part is restarting, as Parts shows
   patch($("#warnings"), (board.warnings ?? []).map((text) => notice("warn", text)));
-  showAbout(system, board);
   showStorage(board.storage);
   showUpdate(board);
-  showParts(system.parts);
 });
 
 const untested = () => empty("Not run yet", "It checks the tuners, storage, network, sound, serial ports and pins, without disturbing reception or outputs. The report can go in a bug report as it is.");
