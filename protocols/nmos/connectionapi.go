@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
+	"time"
 )
 
 const (
@@ -13,6 +14,7 @@ const (
 
 	maxRequestBody = 1 << 20
 	maxBulk        = 2048
+	bodyTimeout    = 30 * time.Second
 )
 
 // connectionVersions are the IS-05 versions served. For an RTP sender, v1.1
@@ -248,6 +250,7 @@ func readBulk(w http.ResponseWriter, r *http.Request) ([]bulkItem, *apiError) {
 }
 
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, *apiError) {
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout)) // not every server can
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBody))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return nil, refuse(http.StatusRequestEntityTooLarge, "a request may have %d KiB", maxRequestBody>>10)

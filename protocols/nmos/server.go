@@ -147,11 +147,19 @@ func (s *Server) SetLinks(links []Link) {
 	if len(links) == 0 {
 		return
 	}
+	// Programs poll their addresses, so finding nothing new must be cheap.
+	changed := !slices.EqualFunc(links, s.links, func(a, b Link) bool {
+		return a.Interface == b.Interface && a.Addr == b.Addr && slices.Equal(a.MAC, b.MAC)
+	})
 	s.links = slices.Clone(links)
 	for _, snd := range s.senders {
+		before := snd.transport
 		s.settle(snd)
+		changed = changed || snd.transport != before
 	}
-	s.publish()
+	if changed {
+		s.publish()
+	}
 }
 
 // Changed returns a channel that is closed at the next change of any resource.

@@ -103,19 +103,20 @@ func (n *Node) Run(ctx context.Context) error {
 func (n *Node) follow(ctx context.Context) {
 	ticker := time.NewTicker(linkInterval)
 	defer ticker.Stop()
-	for {
+	var offered []nmos.Feed
+	for first := true; ; first = false {
 		stations := n.opts.Tuners.Changed()
-		n.server.SetFeeds(n.feeds())
-		for waiting := true; waiting; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-stations:
-				waiting = false
-			case <-ticker.C:
-				if links, err := n.links(); err == nil {
-					n.server.SetLinks(links)
-				}
+		if feeds := n.feeds(); first || !slices.Equal(feeds, offered) {
+			n.server.SetFeeds(feeds)
+			offered = feeds
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-stations:
+		case <-ticker.C:
+			if links, err := n.links(); err == nil {
+				n.server.SetLinks(links)
 			}
 		}
 	}

@@ -15,7 +15,7 @@ const refresh = poll(2000, async () => {
     fill($("#mode"), badge(null, "Off"));
     fill($("#node"), empty("NMOS is switched off",
       "Switch it on to let a broadcast facility find this box and route its stations.",
-      el("a", { class: "button", href: "/ui/settings/#nmos" }, "Open the settings")));
+      el("a", { class: "button", href: "/ui/settings/" }, "Open the settings")));
     return;
   }
   fill($("#mode"), badge(...modes[node.mode]));
@@ -31,7 +31,7 @@ const refresh = poll(2000, async () => {
   const enabled = node.senders.filter((s) => s.enabled).length;
   fill($("#count"), node.senders.length ? `${enabled} of ${node.senders.length} enabled` : "");
   fill($("#senders"), node.senders.length
-    ? table(["Station", "Format", { text: "Destination", class: "mono" }, "State", ""], node.senders.map(row))
+    ? table(["Station", "Format", "Destination", "State", ""], node.senders.map(row))
     : empty("No stations yet", "Each DVB service and radio station that the box finds becomes a sender."));
 });
 
@@ -41,7 +41,7 @@ function row(sender) {
   return [
     el("div", el("b", sender.label), el("div", { class: "mono small muted" }, sender.id)),
     formats[sender.format],
-    sender.destination,
+    mono(sender.destination),
     state(sender),
     el("div", { class: "row end" },
       el("a", { class: "button small", href: sender.manifest, download: `${sender.station}.sdp`, "aria-label": `SDP file of ${sender.label}` }, "SDP"),
