@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/multiplex"
+	"github.com/aerialbox/aerial/appliance/internal/node"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/drivers/tsinput"
@@ -28,9 +30,6 @@ func (c *probeCmd) Run(ctx context.Context) error {
 	kind := tuner.Classify(c.Source)
 	if kind == tuner.RadioSource {
 		return c.probeRadio(ctx)
-	}
-	if kind == tuner.NMOSSource {
-		return errors.New("probe cannot follow an nmos: source; give the rtp:// address that `aerial nmos manifest` shows")
 	}
 	text, err := c.text()
 	if err != nil {
@@ -72,6 +71,13 @@ func (c *probeCmd) text() (text dvbsi.Decoder, err error) {
 }
 
 func (c *probeCmd) open(ctx context.Context, kind tuner.SourceKind) (io.ReadCloser, error) {
+	if kind == tuner.NMOSSource {
+		sender, err := node.ParseSource(c.Source, slog.New(logHandler()))
+		if err != nil {
+			return nil, err
+		}
+		return sender.Open(ctx)
+	}
 	if kind != tuner.DVBSource {
 		return multiplex.Open(ctx, c.Source)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/aerialbox/aerial/appliance/internal/multiplex"
+	"github.com/aerialbox/aerial/appliance/internal/node"
 	"github.com/aerialbox/aerial/appliance/internal/part"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
@@ -21,7 +22,10 @@ func checkSource(source string) error {
 	case tuner.DVBSource:
 		_, _, err := dvb.ParseURL(source)
 		return err
-	case tuner.DemoSource, tuner.RadioSource, tuner.NMOSSource:
+	case tuner.NMOSSource:
+		_, err := node.ParseSource(source, nil)
+		return err
+	case tuner.DemoSource, tuner.RadioSource:
 	}
 	return nil
 }

@@ -76,7 +76,7 @@ func (m *marks) twoSided(rate float64) candidate {
 	room := 1 + jitter - (top - bottom)
 	// The likelihood is the room left, softened so that one late mark cannot
 	// rule out every rate.
-	weight := room / (jitter / 2)
+	weight := room / (jitter / 4)
 	if weight > -30 {
 		weight = math.Log(max(weight, 0) + math.Log1p(math.Exp(-math.Abs(weight))))
 	}
@@ -91,7 +91,9 @@ func fitPoints(points []point) fit {
 		m.sumY += p.y
 	}
 	f := m.average(m.oneSided)
-	if f.spread > 0.7 && 1-f.spread < 12/m.n+0.02 {
+	// Marks at random phase fill the second, and are on average half of it late.
+	meanDelay := f.offsetAt(m.sumX/m.n) - m.sumY/m.n
+	if f.spread > 0.7 && 1-f.spread < 12/m.n+0.02 && meanDelay > 0.25 {
 		return m.average(m.twoSided)
 	}
 	if math.Abs(f.rate) > 0.75*maxRate {

@@ -13,6 +13,9 @@ const (
 	windowMarks   = 4096
 	// wander allows for the change of a crystal's rate with temperature.
 	wander = 1e-6
+	// wrongDigit is how far out, in seconds, a mark has the wrong value
+	// rather than another phase.
+	wrongDigit = 0.99
 	// lasting is how many marks in a row must agree on a step.
 	lasting = 3
 	// lastingDelay is the same for a step back of under a second, which a busy
@@ -93,21 +96,19 @@ func (t *tracker) add(utc, at time.Time) verdict {
 func (t *tracker) miss(s sighting) float64 {
 	p, slack := t.point(s), t.uncertainty(s.at)
 	ahead := p.y - t.fit.offsetAt(p.x)
-	// Marks that have all kept one phase for long are expected to go on so.
-	band := 1 + jitter
-	if len(t.points) >= 20 {
-		band = min(band, 3*t.fit.spread+0.05)
-	}
-	if len(t.points) < 3 {
-		// A whole second out is a wrong digit, not a luckier phase.
-		slack = min(slack, 0.99+maxRate*(p.x-t.fit.x))
-		band = 0
+	late := 1 + jitter + slack
+	if t.fit.spread < 0.5 {
+		late = wrongDigit
+		if len(t.points) >= 20 {
+			// Marks that have kept one phase for long are expected to go on so.
+			late = min(late, 3*t.fit.spread+0.05+slack)
+		}
 	}
 	switch {
-	case ahead > slack+0.002:
+	case ahead > min(slack+0.002, wrongDigit):
 		return ahead
-	case ahead < -band-slack:
-		return ahead + min(band, t.fit.spread)
+	case ahead < -late:
+		return ahead + min(t.fit.spread, 1)
 	}
 	return 0
 }
@@ -129,9 +130,12 @@ func (t *tracker) accept(s sighting) {
 func (t *tracker) step() []sighting {
 	last := t.recent[len(t.recent)-1]
 	need := lasting
-	if len(t.points) == 1 {
+	switch small := math.Abs(last.miss) < 0.9; {
+	case small && t.fit.spread >= 0.5:
+		return t.scatteredStep(last)
+	case len(t.points) == 1:
 		need = 2 // two against one
-	} else if last.miss < 0 && last.miss > -0.9 && t.fit.spread < 0.5 {
+	case small && last.miss < 0:
 		need = lastingDelay
 	}
 	run := 0
@@ -144,23 +148,31 @@ func (t *tracker) step() []sighting {
 		}
 		run++
 	}
-	// A time that stands still, as in a looped or frozen feed, is no step.
-	if since := t.recent[len(t.recent)-run:]; run >= need && last.utc.Sub(since[0].utc) >= time.Duration(min(need, lasting)-1)*time.Second {
-		return since
-	}
-	if t.fit.spread < 0.5 || math.Abs(last.miss) >= 1 {
+	// A time that stands still, as in a frozen feed, is no step.
+	since := t.recent[len(t.recent)-run:]
+	if run < need || last.utc.Sub(since[0].utc) < time.Duration(min(need, lasting)-1)*time.Second {
 		return nil
 	}
-	var alike []sighting
+	return since
+}
+
+// scatteredStep looks for a step of under a second among marks at random phase.
+func (t *tracker) scatteredStep(last sighting) []sighting {
+	var since []sighting
+	missed := 0
 	for _, s := range t.recent {
-		if s.miss*last.miss > 0 && math.Abs(s.miss) < 1 {
-			alike = append(alike, s)
+		alike := s.miss*last.miss > 0 && math.Abs(s.miss) < 1
+		if alike {
+			missed++
+		}
+		if alike || s.miss == 0 && missed > 0 {
+			since = append(since, s)
 		}
 	}
-	if len(alike) < scattered {
+	if missed < scattered {
 		return nil
 	}
-	return alike
+	return since
 }
 
 func (t *tracker) restart(evidence []sighting) {
