@@ -90,7 +90,7 @@ func (s *Server) timeReply(echo string) reply {
 	if !ok {
 		return failure(http.StatusServiceUnavailable, "TIME", "no broadcast time yet; try again when the bridge has a signal")
 	}
-	now = now.Truncate(time.Microsecond)
+	now = now.Round(time.Microsecond)
 	local, summer := s.bridge.Local(now)
 	return reply{http.StatusOK, "TIME", encodeTime(echo, local, summer)}
 }

@@ -50,7 +50,7 @@ func (e *Error) Error() string { return e.Message }
 // AppendTimestamp appends t as a TIMESTAMP (1.4): seconds since 1970 to the
 // microsecond, always with a fraction. Earlier times are written as 0.0.
 func AppendTimestamp(dst []byte, t time.Time) []byte {
-	micros := max(0, t.UnixMicro())
+	micros := max(0, t.Round(time.Microsecond).UnixMicro())
 	dst = append(strconv.AppendInt(dst, micros/1e6, 10), '.')
 	for fraction, unit := micros%1e6, int64(1e5); ; unit /= 10 {
 		dst = append(dst, byte('0'+fraction/unit))

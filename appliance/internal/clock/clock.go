@@ -163,7 +163,7 @@ func (c *Clock) mayTakeOver(m Mark) bool {
 // publish moves the shown time towards the tracker's estimate.
 func (c *Clock) publish() {
 	now := c.now()
-	next := &reading{at: now, utc: c.tracker.estimate(now), rate: c.tracker.fit.rate}
+	next := &reading{at: now, utc: c.tracker.estimate(now).Round(10 * time.Microsecond), rate: c.tracker.fit.rate}
 	if old := c.reading.Load(); old != nil {
 		ahead := old.time(now).Sub(next.utc)
 		if math.Abs(ahead.Seconds()) <= stepAbove {
