@@ -7,6 +7,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/multiplex"
 	"github.com/aerialbox/aerial/appliance/internal/node"
 	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/radio"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 	"github.com/aerialbox/aerial/drivers/dvb"
@@ -25,7 +26,9 @@ func checkSource(source string) error {
 	case tuner.NMOSSource:
 		_, err := node.ParseSource(source, nil)
 		return err
-	case tuner.DemoSource, tuner.RadioSource:
+	case tuner.RadioSource:
+		return radio.Check(source)
+	case tuner.DemoSource:
 	}
 	return nil
 }

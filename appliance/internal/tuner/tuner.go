@@ -96,6 +96,8 @@ func (s Station) withID() Station {
 	case s.ID != "":
 	case s.Tuning.Band.DVB():
 		s.ID = s.Key.String()
+	case s.Tuning.Frequency == 0:
+		s.ID = strings.ToLower(string(s.Tuning.Band)) + "-" + s.Tuning.Detail
 	default:
 		s.ID = fmt.Sprintf("%s-%d", strings.ToLower(string(s.Tuning.Band)), (s.Tuning.Frequency+500)/1000)
 	}
