@@ -14,6 +14,9 @@ import (
 	"math"
 	"net/http"
 	"strconv"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // scriptHeader marks a request from a page's own script. A 401 to such a
@@ -76,7 +79,7 @@ func (g *Guard) Require(next http.Handler) http.Handler {
 			refuse(w, http.StatusUnauthorized, "this needs the password: sign in, or use curl -u admin:PASSWORD")
 			return
 		}
-		if g.verify(w, r, password, true) {
+		if g.verify(w, r, password, g.opts.Password(), true) {
 			next.ServeHTTP(w, r)
 		}
 	}))
@@ -107,10 +110,15 @@ func (g *Guard) Local(next http.Handler) http.Handler {
 	})
 }
 
-// verify reports whether guess is the password, and answers the request if not.
-func (g *Guard) verify(w http.ResponseWriter, r *http.Request, guess string, challenge bool) bool {
-	want := g.opts.Password()
-	a, b := sha256.Sum256([]byte(guess)), sha256.Sum256([]byte(want))
+// typed undoes what TextEdit and phone keyboards do to punctuation, which would
+// otherwise make a password that its owner cannot type.
+func typed(password string) []byte {
+	return []byte(strings.NewReplacer("‘", "'", "’", "'", "“", `"`, "”", `"`, "–", "-", "—", "--", "\u00a0", " ").Replace(norm.NFC.String(password)))
+}
+
+// verify reports whether guess is want, and answers the request if not.
+func (g *Guard) verify(w http.ResponseWriter, r *http.Request, guess, want string, challenge bool) bool {
+	a, b := sha256.Sum256(typed(guess)), sha256.Sum256(typed(want))
 	right := subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
 	verdict := g.limiter.Attempt(r.RemoteAddr, guess, right)
 	if verdict.Wait > 0 {

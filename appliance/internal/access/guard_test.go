@@ -80,6 +80,8 @@ func TestPassword(t *testing.T) {
 	if log := s.log.String(); !strings.Contains(log, "wrong password") || strings.Contains(log, "a-wrong-guess") {
 		t.Errorf("the log is %q", log)
 	}
+	s.password = "it’s—café"
+	s.expect(t, "as typed, before an editor curled it", 204, basic("it's--cafe\u0301"))
 	s.password = ""
 	s.expect(t, "no password set", 401, basic(""))
 }

@@ -112,11 +112,12 @@ func (g *Guard) signIn(w http.ResponseWriter, r *http.Request) {
 		refuse(w, http.StatusBadRequest, `send {"password": "…"}, in at most 4 KiB`)
 		return
 	}
-	if !g.verify(w, r, body.Password, false) {
+	password := g.opts.Password()
+	if !g.verify(w, r, body.Password, password, false) {
 		return
 	}
 	c := g.cookie(r)
-	c.Value, c.MaxAge = g.sessions.start(body.Password), int(sessionLife.Seconds())
+	c.Value, c.MaxAge = g.sessions.start(password), int(sessionLife.Seconds())
 	http.SetCookie(w, c)
 	g.opts.Log.Info("signed in", "client", r.RemoteAddr)
 	writeSession(w, true)
