@@ -3,6 +3,7 @@ package settings
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -126,5 +127,18 @@ func TestImportWithoutStorage(t *testing.T) {
 	}
 	if err := s.Save("name = 'shed'"); err == nil || s.Current().Name != "attic" {
 		t.Errorf("a change that was not kept: %q, %v", s.Current().Name, err)
+	}
+}
+
+func TestImportCarriesListsOfTables(t *testing.T) {
+	s := newStore(t, "[[netradio.station]]\nname = 'One'\nurl = 'http://u:one-secret@radio.example/1'\n[[netradio.station]]\nname = 'Two'\nurl = 'http://radio.example/2'\n")
+	want := s.Current().NetRadio.Stations
+	for _, card := range []string{"name = 'a'\n", "name = 'b'\n[netradio]\n# lists = []\n[web]\n"} {
+		must(t, s.Import([]byte(card)))
+		view := s.View()
+		must(t, s.Edit(Change{Text: &view.Text}))
+		if got := s.Current().NetRadio.Stations; len(got) != 2 || !reflect.DeepEqual(got, want) || strings.Contains(view.Text, "one-secret") {
+			t.Errorf("after %q: %+v from\n%s", card, got, view.Text)
+		}
 	}
 }
