@@ -59,6 +59,15 @@ func (d Device) answersTo(name string) bool {
 	return card == fmt.Sprint(d.Card) || strings.EqualFold(card, d.ID)
 }
 
+// Find gives the device that a name picks: see [Options].
+func Find(name string) (Device, error) {
+	devices, err := Devices()
+	if err != nil {
+		return Device{}, err
+	}
+	return choose(devices, name)
+}
+
 func choose(devices []Device, name string) (Device, error) {
 	if len(devices) == 0 {
 		return Device{}, fmt.Errorf("%w: no sound card found; plug in a USB sound device or enable the headphone jack", ErrNoDevice)

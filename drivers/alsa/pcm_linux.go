@@ -62,11 +62,7 @@ type PCM struct {
 
 // Open opens a device for playback.
 func Open(opts Options) (*PCM, error) {
-	devices, err := Devices()
-	if err != nil {
-		return nil, err
-	}
-	d, err := choose(devices, opts.Device)
+	d, err := Find(opts.Device)
 	if err != nil {
 		return nil, err
 	}

@@ -54,6 +54,9 @@ func (c *playCmd) Run(ctx context.Context) error {
 		Script: c.Script, Assets: c.Assets, Settings: conf, In: os.Stdin, Out: os.Stdout, Log: log,
 		Speaker: speaker.New(speaker.Options{Device: c.Speaker, Log: log}),
 	}
+	if _, err := p.Speaker.Device(); err != nil && c.Speaker != "" {
+		return err
+	}
 	switch {
 	case c.Check:
 		return p.Check(ctx)
@@ -120,7 +123,7 @@ func (s *seconds) UnmarshalText(text []byte) error {
 	var total float64
 	for part := range strings.SplitSeq(string(text), ":") {
 		n, err := strconv.ParseFloat(part, 64)
-		if total = 60*total + n; err != nil || !(math.Abs(total) <= script.MaxTime.Seconds()) {
+		if total = 60*total + n; err != nil || math.Signbit(n) && part != string(text) || !(math.Abs(total) <= script.MaxTime.Seconds()) {
 			return fmt.Errorf("%q is not a time; write it as 90, 1:30 or 1m30s", text)
 		}
 	}

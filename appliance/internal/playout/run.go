@@ -133,8 +133,7 @@ func (e *Engine) perform(show *Show, p Programme, a *airing) {
 	start := Start{Timeline: e.timeline(a), Done: &a.done}
 	position, ok := start.Timeline()
 	start.Late = !p.Seen || !ok || position > fresh
-	e.opts.Stage.Log.Info("playing a script", "script", show.Source.Name, "channel", p.Channel,
-		"programme", p.Name, "from", position.Round(time.Millisecond))
+	e.opts.Stage.Log.Info("playing a script", "script", show.Source.Name, "channel", p.Channel, "programme", p.Name, "late", start.Late)
 	show.Play(start)
 	whole := show.Wait()
 	if e.opts.Ended != nil {

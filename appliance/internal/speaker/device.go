@@ -14,6 +14,14 @@ type device struct {
 	converted []byte
 }
 
+func findALSA(name string) (string, error) {
+	d, err := alsa.Find(name)
+	if err != nil {
+		return "", err
+	}
+	return d.Name + " (" + d.String() + ")", nil
+}
+
 func openALSA(name string) (Output, error) {
 	pcm, err := alsa.Open(alsa.Options{Device: name, Rates: []int{Rate, 44100, 96000, 32000, 16000}})
 	if err != nil {

@@ -50,6 +50,7 @@ type Options struct {
 type Speaker struct {
 	log  *slog.Logger
 	open func(device string) (Output, error)
+	find func(device string) (string, error)
 
 	mu     sync.Mutex
 	device string
@@ -63,8 +64,9 @@ func New(opts Options) *Speaker {
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
 	}
+	s.find = func(device string) (string, error) { return device, nil }
 	if s.open == nil {
-		s.open = openALSA
+		s.open, s.find = openALSA, findALSA
 	}
 	return s
 }
@@ -74,6 +76,14 @@ func (s *Speaker) SetDevice(device string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.device = device
+}
+
+// Device names the device that would play now, or says why there is none.
+func (s *Speaker) Device() (string, error) {
+	s.mu.Lock()
+	device := s.device
+	s.mu.Unlock()
+	return s.find(device)
 }
 
 // Play plays pcm and returns nil once its end has been heard. It returns early

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,6 +22,7 @@ import (
 const (
 	timeout      = time.Minute
 	maxRedirects = 5
+	large        = 4 << 20
 )
 
 var (
@@ -160,6 +162,11 @@ func ReadAll(r io.Reader, size int64, limit int) (data []byte, err error) {
 	case size <= int64(limit):
 		data = make([]byte, size)
 		_, err = io.ReadFull(r, data)
+	}
+	if len(data) >= large {
+		// Left to its own pace, the collector lets a run of large files double
+		// the heap, which a Pi with 512 MB cannot spare.
+		runtime.GC()
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrTemporary, err)

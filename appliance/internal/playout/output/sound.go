@@ -30,7 +30,6 @@ type sound struct {
 	mu           sync.Mutex
 	playing      int
 	playingBytes int
-	problem      error // of the last sound to end
 	hush         context.Context
 	silence      context.CancelFunc
 }
@@ -67,9 +66,6 @@ func (s *sound) Fire(ctx context.Context, cue Cue) {
 		defer s.mu.Unlock()
 		s.playing--
 		s.playingBytes -= len(cue.Data)
-		if ctx.Err() == nil {
-			s.problem = err
-		}
 	}()
 }
 
@@ -78,7 +74,11 @@ func (s *sound) play(ctx context.Context, cue Cue) error {
 	if err != nil {
 		return err
 	}
-	err = s.speaker.PlayAt(ctx, pcm, s.volume, cue.Due)
+	return absent(s.speaker.PlayAt(ctx, pcm, s.volume, cue.Due))
+}
+
+// absent marks the lack of a sound device as the lack of an output.
+func absent(err error) error {
 	if errors.Is(err, alsa.ErrNoDevice) || errors.Is(err, errors.ErrUnsupported) {
 		return fmt.Errorf("%w: %w", ErrAbsent, err)
 	}
@@ -104,10 +104,6 @@ func (s *sound) Safe(ctx context.Context) error {
 }
 
 func (s *sound) State() (string, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.playing > 0 {
-		return "Playing", nil
-	}
-	return "Silent", s.problem
+	device, err := s.speaker.Device()
+	return device, absent(err)
 }

@@ -16,7 +16,7 @@ const button = (label, about, task, kind = "") => action(el("button", { class: `
 
 /** A script's problems as notices. */
 export const problems = (list) => list.map((p) => notice(p.warning ? "warn" : "bad",
-  p.line > 0 && el("b", `Line ${p.line}${p.event ? `, event ${p.event}` : ""}: `), p.message));
+  p.line > 0 && el("b", `Line ${p.line}${p.event ? `, event ${p.event}` : ""}: `), p.message.replace(/^no output: |, or with --.*/g, "")));
 
 /** Sets up the two panels, and returns the function that shows a new status in them. */
 export function library({ refresh, select }) {

@@ -23,7 +23,7 @@ export function timeline({ marks, duration_s: length, events }, choose) {
   const kinds = Object.keys(titles).filter((kind) => marks.some((m) => m.output === kind));
   const [head, cue] = [el("div", { class: "head", hidden: true }), el("div", { class: "cue" })];
   const track = el("div", { class: "track" },
-    kinds.map((kind) => el("div", { class: `lane ${kind}` }, marks.filter((m) => m.output === kind).map((m) =>
+    kinds.map((kind) => el("div", { class: "lane", "data-kind": kind }, marks.filter((m) => m.output === kind).map((m) =>
       el("i", { class: "mark", "data-at": m.at_s, style: { left: place(m.at_s) }, title: `${stamp(m.at_s, 3)}, line ${m.line}: ${m.text}` })))),
     head, cue);
   const onclick = ({ target, clientX }) => {

@@ -1,0 +1,87 @@
+//go:build bench && linux
+
+package playout
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/aerialbox/aerial/hwtest/internal/browser"
+)
+
+// settle lets the bridge hear a few time marks, as one in service has.
+const settle = 5 * time.Second
+
+// report gives the distribution of the errors' sizes, and returns their p99.
+func report(b *testing.B, name string, errors []time.Duration) float64 {
+	earliest := slices.Min(errors)
+	for i := range errors {
+		errors[i] = errors[i].Abs()
+	}
+	slices.Sort(errors)
+	ms := func(percent int) float64 { return errors[(len(errors)*percent+99)/100-1].Seconds() * 1000 }
+	for _, percent := range []int{50, 90, 99, 100} {
+		b.ReportMetric(ms(percent), fmt.Sprintf("%s-p%d-ms", name, percent))
+	}
+	b.ReportMetric(earliest.Seconds()*1000, name+"-earliest-ms")
+	return ms(99)
+}
+
+// BenchmarkSerial measures from outside. An event is due when the datagram with
+// the programme change was sent, plus its timestamp; it has happened when its
+// line has been read from a pseudo-terminal. The peer is a bare loop that
+// sleeps and writes to another terminal, between the same events.
+func BenchmarkSerial(b *testing.B) {
+	const count, first, gap = 1000, 500 * time.Millisecond, 20 * time.Millisecond
+	s, term, bare := newStation(b, ""), newTerminal(b), newTerminal(b)
+	lines, bareLines := term.lines(), bare.lines()
+	var events []string
+	for i := range time.Duration(count) {
+		events = append(events, serial((first+i*gap).Seconds(), fmt.Sprint(int(i))))
+	}
+	s.play(b, scriptFile(b, events...), "--serial", term.path)
+	time.Sleep(settle)
+	sent, _ := s.change(b, "Quiz")
+	go func() {
+		for i := range time.Duration(count) {
+			time.Sleep(time.Until(sent.Add(first + i*gap + gap/2)))
+			fmt.Fprintln(bare.slave, "x")
+		}
+	}()
+	var ours, peer []time.Duration
+	for i := range time.Duration(count) {
+		ours = append(ours, next(b, lines).at.Sub(sent)-first-i*gap)
+		peer = append(peer, next(b, bareLines).at.Sub(sent)-first-i*gap-gap/2)
+	}
+	b.ReportMetric(report(b, "aerial", ours)/report(b, "bare", peer), "p99-ratio")
+}
+
+// BenchmarkBrowser does the same for text appearing in the second screen's
+// document. The peer is setTimeout in the same page.
+func BenchmarkBrowser(b *testing.B) {
+	const count, first, gap = 200, 1.0, 0.1
+	s := newStation(b, "")
+	var events []string
+	for i := range count {
+		events = append(events, event(first+float64(i)*gap, "text/plain", fmt.Sprint(i)))
+	}
+	bind(b, s.Box, events...)
+	page := browser.New(b)
+	page.Open(s.URL + "/screen/")
+	page.WaitText("In sync")
+	page.Wait(noteCards)
+	time.Sleep(settle)
+	sent, _ := s.change(b, "Quiz")
+	timers := browser.Eval[[]float64](page, fmt.Sprintf(`Promise.all(Array.from({length: %d}, (_, i) => new Promise((resolve) => {
+		const wait = 1000 * (%g + (i + 0.5) * %g), due = performance.now() + wait;
+		setTimeout(() => resolve(performance.now() - due), wait);
+	})))`, count, first, gap))
+	page.Wait(fmt.Sprint("shown.length === ", count))
+	var ours, peer []time.Duration
+	for i, c := range browser.Eval[[]card](page, "shown") {
+		ours, peer = append(ours, c.late(sent)), append(peer, seconds(timers[i]/1000))
+	}
+	b.ReportMetric(report(b, "aerial", ours)/report(b, "bare", peer), "p99-ratio")
+}
