@@ -13,7 +13,11 @@ import (
 	"github.com/aerialbox/aerial/protocols/star/script"
 )
 
-const maxProblems = 20
+const (
+	maxProblems = 20
+	// maxDecoded is how many embedded sounds are tried, which takes a while each.
+	maxDecoded = 200
+)
 
 // Problem is something wrong with a script.
 type Problem struct {
@@ -53,7 +57,13 @@ func Sound(problems []Problem) bool {
 func (s *Source) Check(rack *output.Rack) []Problem {
 	var problems []Problem
 	count := map[bool]int{}
+	decoded := 0
 	for _, e := range s.Script.Events {
+		if e.Encoding != script.URL && output.KindOf(e) == output.Audio {
+			if decoded++; decoded > maxDecoded {
+				continue
+			}
+		}
 		warning, err := s.check(e, rack)
 		if err == nil || count[warning] == maxProblems ||
 			slices.ContainsFunc(problems, func(p Problem) bool { return p.Message == err.Error() }) {

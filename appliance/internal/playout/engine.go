@@ -197,10 +197,8 @@ func (e *Engine) settle() {
 // first events is here when it begins.
 func (e *Engine) prepareNext() {
 	var choice Choice
-	if a := e.onAir; a != nil {
-		if now, ok := e.opts.Bridge.Now(); ok && (e.current == nil && a.Next == "" || a.NextStart.Sub(now) < prepareWithin) {
-			choice = e.opts.Scripts.Choose(Programme{Channel: a.Channel, Name: a.Next, Seen: true})
-		}
+	if a := e.onAir; a != nil && e.nextIsNear(a) {
+		choice = e.opts.Scripts.Choose(Programme{Channel: a.Channel, Name: a.Next, Seen: true})
 	}
 	if e.prepared != nil && e.prepared.choice != choice {
 		e.prepared.cancel()
@@ -209,6 +207,14 @@ func (e *Engine) prepareNext() {
 	if e.prepared == nil && choice != (Choice{}) {
 		e.prepared = e.load(choice)
 	}
+}
+
+func (e *Engine) nextIsNear(a *airing) bool {
+	if e.opts.Once { // there is nothing else to wait for, or else no next
+		return e.current == nil || e.current.missed()
+	}
+	now, ok := e.opts.Bridge.Now()
+	return ok && a.NextStart.Before(now.Add(prepareWithin))
 }
 
 // Status is what an Engine is doing.

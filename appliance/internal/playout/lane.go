@@ -95,7 +95,7 @@ func (l *lane) play(ctx context.Context) {
 	l.skipTo(max(from, l.start.Done.resume(l.outlet)))
 
 	for l.next < len(l.events) && ctx.Err() == nil {
-		l.window.Move(l.next, l.index(l.position+horizon))
+		l.window.Move(l.next, l.index(l.position+l.outlet.Lead+1), l.index(l.position+horizon))
 		e := l.events[l.next]
 		if wait := e.At - l.outlet.Lead - l.position; wait > 0 {
 			sleep(ctx, min(wait, recheck), nil)
@@ -107,7 +107,7 @@ func (l *lane) play(ctx context.Context) {
 			l.skipTo(l.position)
 		}
 	}
-	l.window.Move(len(l.events), 0)
+	l.window.Move(len(l.events), 0, 0)
 }
 
 // readClock waits until the time is known, and reports whether ctx is live.

@@ -65,6 +65,12 @@ func (r *run) hadTurn() bool {
 	return r.playing && !r.show.Tally().Missed()
 }
 
+func (r *run) missed() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.playing && r.show.Tally().Missed()
+}
+
 func (r *run) describe(s *Status) {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -121,7 +121,7 @@ func (st Stage) NewShow(ctx context.Context, src *Source) *Show {
 // Prepare begins to fetch the data of the events from offset on.
 func (s *Show) Prepare(offset time.Duration) {
 	for _, l := range s.lanes {
-		l.window.Move(l.index(offset), l.index(offset+horizon))
+		l.window.Move(l.index(offset), 0, l.index(offset+horizon))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/protocols/star/script"
+	"github.com/aerialbox/aerial/protocols/textfile"
 )
 
 // Source is a script together with the means to get what it refers to.
@@ -16,7 +17,7 @@ type Source struct {
 	// Name is the script's file name or URL, for people.
 	Name   string
 	Script *script.Script
-	// Text is the script as it was read.
+	// Text is the script in UTF-8.
 	Text []byte
 	// Base is where the script was fetched from, if it was. Relative references
 	// resolve against it, or else name files in Assets, which may be nil.
@@ -31,6 +32,7 @@ func NewSource(name string, text []byte, assets fs.FS, client *fetch.Client) (*S
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	text, _ = textfile.Decode(text) // Parse has just done the same
 	return &Source{Name: name, Script: s, Text: text, Assets: assets, Client: client}, nil
 }
 

@@ -82,12 +82,12 @@ func TestWindowStopsAtItsLimits(t *testing.T) {
 				fetched.Add(1)
 				return make([]byte, c.size), nil
 			})
-			w.Move(0, 100_000)
+			w.Move(0, 0, 100_000)
 			synctest.Wait()
 			if n := int(fetched.Load()); n < c.least || n > c.most {
 				t.Errorf("%s: %d fetches", name, n)
 			}
-			if w.Move(100_000, 0); w.held != 0 || len(w.items) != 0 {
+			if w.Move(100_000, 0, 0); w.held != 0 || len(w.items) != 0 {
 				t.Errorf("%s: %d bytes in %d items were kept", name, w.held, len(w.items))
 			}
 		})
@@ -95,14 +95,17 @@ func TestWindowStopsAtItsLimits(t *testing.T) {
 }
 
 func TestWindowTriesAgainOnlyWhenThatMayHelp(t *testing.T) {
-	for cause, want := range map[error]int{ErrTemporary: tries, ErrNotFound: 1} {
+	for _, c := range []struct {
+		cause     error
+		due, want int
+	}{{ErrTemporary, 0, tries}, {ErrTemporary, 1, 1}, {ErrNotFound, 0, 1}} {
 		synctest.Test(t, func(t *testing.T) {
 			var calls int
-			w := NewWindow(t.Context(), []string{"a"}, func(context.Context, string) ([]byte, error) { calls++; return nil, cause })
-			w.Move(0, 1)
+			w := NewWindow(t.Context(), []string{"a"}, func(context.Context, string) ([]byte, error) { calls++; return nil, c.cause })
+			w.Move(0, c.due, 1)
 			time.Sleep(time.Minute)
-			if it := w.Item(0); !it.Ready() || !errors.Is(it.Err, cause) || calls != want {
-				t.Errorf("%v: %d calls", cause, calls)
+			if it := w.Item(0); !it.Ready() || !errors.Is(it.Err, c.cause) || calls != c.want {
+				t.Errorf("%+v: %d calls", c, calls)
 			}
 		})
 	}

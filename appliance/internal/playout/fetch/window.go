@@ -55,7 +55,7 @@ type Window struct {
 	mu           sync.Mutex
 	items        map[string]*Item
 	head, next   int // urls[head:next] have items
-	end          int
+	due, end     int
 	active, held int
 }
 
@@ -65,9 +65,10 @@ func NewWindow(ctx context.Context, urls []string, get func(ctx context.Context,
 	return &Window{ctx: ctx, get: get, urls: urls, items: make(map[string]*Item)}
 }
 
-// Move says that the events before head are over, and that those before end
-// are near enough to fetch. head never goes back.
-func (w *Window) Move(head, end int) {
+// Move says that the events before head are over, that those before due are
+// waiting to fire, and that those before end are near enough to fetch. head
+// never goes back.
+func (w *Window) Move(head, due, end int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for ; w.head < min(head, w.next); w.head++ {
@@ -84,7 +85,7 @@ func (w *Window) Move(head, end int) {
 	}
 	w.head = max(w.head, head)
 	w.next = max(w.next, w.head)
-	w.end = min(end, w.head+Ahead, len(w.urls))
+	w.due, w.end = due, min(end, w.head+Ahead, len(w.urls))
 	w.fill()
 }
 
@@ -113,19 +114,19 @@ func (w *Window) fill() {
 			if w.active >= Parallel || w.held >= Budget && w.next > w.head {
 				return
 			}
-			w.items[address] = w.start(address)
+			w.items[address] = w.start(w.next)
 		}
 		w.items[address].users++
 	}
 }
 
-func (w *Window) start(address string) *Item {
+func (w *Window) start(event int) *Item {
 	ctx, cancel := context.WithCancel(w.ctx)
 	done := make(chan struct{})
 	it := &Item{Done: done, cancel: cancel}
 	w.active++
 	go func() {
-		data, err := w.persist(ctx, address)
+		data, err := w.persist(ctx, event)
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		it.Data, it.Err = data, err
@@ -140,10 +141,14 @@ func (w *Window) start(address string) *Item {
 	return it
 }
 
-func (w *Window) persist(ctx context.Context, address string) ([]byte, error) {
+// persist tries again after a passing failure, unless the event is due already.
+func (w *Window) persist(ctx context.Context, event int) ([]byte, error) {
 	for try := 1; ; try++ {
-		data, err := w.get(ctx, address)
-		if !errors.Is(err, ErrTemporary) || try == tries {
+		data, err := w.get(ctx, w.urls[event])
+		w.mu.Lock()
+		due := event < w.due
+		w.mu.Unlock()
+		if !errors.Is(err, ErrTemporary) || try == tries || due {
 			return data, err
 		}
 		select {

@@ -15,7 +15,6 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/web"
-	"github.com/aerialbox/aerial/protocols/textfile"
 )
 
 //go:embed screen
@@ -112,10 +111,9 @@ func (s *Service) serveScript(w http.ResponseWriter, r *http.Request) {
 		if now.Source.Base != nil {
 			base = now.Source.Base.Redacted()
 		}
-		text, _ := textfile.Decode(now.Source.Text) // it has been read once already
 		w.Header().Set("Content-Location", base)
 		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(text) // fails only if the client has gone
+		_, _ = w.Write(now.Source.Text) // fails only if the client has gone
 	case name == "":
 		w.WriteHeader(http.StatusNoContent)
 	case playout.IsURL(name):

@@ -2,10 +2,10 @@ package service
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 
 	"github.com/aerialbox/aerial/appliance/internal/playout"
-	"github.com/aerialbox/aerial/appliance/internal/playout/library"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
@@ -71,23 +71,25 @@ func (s *Service) check(text []byte) (*summary, error) {
 func (s *Service) summaryOf(ctx context.Context, name string) (*summary, error) {
 	s.reading.Lock()
 	defer s.reading.Unlock()
-	if src := s.engine.Status().Source; src != nil && src.Base != nil && src.Name == name {
-		return s.summarise(src, nil)
+	now := s.engine.Status()
+	key, read := fmt.Sprint(name, now.Rehearsal, now.Programme.Zero), func() (*playout.Source, error) { return now.Source, nil }
+	if now.Source == nil || now.Source.Base == nil || now.Source.Name != name {
+		f, ok := s.opts.Library.Find(name)
+		if !ok || !f.Script {
+			return nil, web.Errorf(http.StatusNotFound, "no script is called %.60q; upload it first", name)
+		}
+		key, read = f.Name, func() (*playout.Source, error) { return s.Load(ctx, f.Name) }
 	}
-	f, ok := s.opts.Library.Find(name)
-	if !ok || !library.IsScript(name) {
-		return nil, web.Errorf(http.StatusNotFound, "no script is called %.60q; upload it first", name)
-	}
-	if sum := s.summaries[f.Name]; sum != nil {
+	if sum := s.summaries[key]; sum != nil {
 		return sum, nil
 	}
-	sum, err := s.summarise(s.Load(ctx, f.Name))
+	sum, err := s.summarise(read())
 	if err != nil {
 		return nil, err
 	}
 	if len(s.summaries) == maxSummaries {
 		clear(s.summaries)
 	}
-	s.summaries[f.Name] = sum
+	s.summaries[key] = sum
 	return sum, nil
 }

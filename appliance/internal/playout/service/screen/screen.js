@@ -8,7 +8,8 @@ const PREPARED = 64; // events loaded ahead, at most
 const $ = (id) => document.getElementById(id);
 const query = new URLSearchParams(location.search);
 const prepared = new Map();
-let follower, rehearsal, revision, fault, box;
+let follower, rehearsal, revision, fault, unreachable, box;
+let kept = false; // leaves a rehearsal's events up until the next programme
 let sound = false;
 let waiting = []; // fired, and not yet drawn
 
@@ -41,7 +42,7 @@ function onEvent(event, late) {
 }
 
 function draw() {
-  const next = (rehearsal ?? follower).player?.next;
+  const next = (rehearsal ?? follower)?.player?.next;
   waiting = waiting.slice(-KEPT);
   if (next <= waiting.at(-1)?.[0].at) return setTimeout(draw); // the burst goes on
   for (const [event, late] of waiting.splice(0)) show(event, late);
@@ -82,8 +83,6 @@ function follow(channel) {
   });
   follower.channel = channel;
 }
-
-let kept = false; // leaves a rehearsal's events up until the next programme
 
 async function rehearse({ id, script, offset_s: from }) {
   follower?.stop();
@@ -137,8 +136,6 @@ function advice(playing) {
   if (playing.player) return ["That was all", "This programme's script has no more events."];
   return ["Nothing for this programme", "Bind a script to it on the box's Playout page, or rehearse one there."];
 }
-
-let unreachable;
 
 function refresh() {
   const playing = rehearsal ?? follower;

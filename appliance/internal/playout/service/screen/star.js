@@ -171,6 +171,7 @@ export class Follower {
   player = null;
   #options;
   #stopped = false;
+  #polled = false;
   #loading = 0; // counts calls of reload, so that a stale one can tell
   #done = -1; // the time of the last event fired in this programme
   #faults = {};
@@ -232,8 +233,6 @@ export class Follower {
       await sleep(error ? 1 : interval);
     }
   }
-
-  #polled = false;
 
   async #poll() {
     const { bridge, channel, onProgramme } = this.#options;
