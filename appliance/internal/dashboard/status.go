@@ -14,7 +14,8 @@ import (
 )
 
 // status is the answer to GET /api/status. It is open to the network, so it
-// holds no setting but the name, and no part's error.
+// holds no part's error, and of the settings only the names of the box and its
+// receivers.
 type status struct {
 	Name    string `json:"name"`
 	Version string `json:"version"`
@@ -57,7 +58,7 @@ func (d *dashboard) status() status {
 		BasePort:  d.env.BasePort,
 		Reach:     d.Reach(),
 	}
-	s.Problems = d.problems(s.Parts, storage)
+	s.Problems = d.problems(s, storage)
 	for i := range s.Parts {
 		s.Parts[i].Error = ""
 	}
@@ -80,7 +81,7 @@ func (d *dashboard) reception() tuner.Status {
 	return reception
 }
 
-func (d *dashboard) problems(parts []part.State, storage board.Storage) []problem {
+func (d *dashboard) problems(s status, storage board.Storage) []problem {
 	problems := []problem{}
 	if text := d.settingsProblem(); text != "" {
 		problems = append(problems, problem{"The last good settings are in use: " + text, "settings"})
@@ -91,7 +92,12 @@ func (d *dashboard) problems(parts []part.State, storage board.Storage) []proble
 	for _, warning := range d.Board.Warnings() {
 		problems = append(problems, problem{warning, "system"})
 	}
-	for _, p := range parts {
+	for _, r := range s.Reception.Receivers {
+		if r.Condition == tuner.Failed {
+			problems = append(problems, problem{fmt.Sprintf("The receiver %s has failed, and is being tried again.", r.Name), "signal"})
+		}
+	}
+	for _, p := range s.Parts {
 		if !p.Running && p.Restarts > 0 {
 			problems = append(problems, problem{fmt.Sprintf("The %s part has failed, and is being started again.", p.Name), "system"})
 		}

@@ -153,7 +153,7 @@ func checkRunning(r *Running) []Check {
 }
 
 func checkReceiver(r tuner.ReceiverStatus) Check {
-	c := Check{"Receiver", Warn, r.Name + ": " + r.Message, r.Advice}
+	c := Check{"Receiver", Warn, fmt.Sprintf("%q: %s", r.Name, r.Message), r.Advice}
 	switch r.Condition {
 	case tuner.Locked:
 		c.Result = Pass

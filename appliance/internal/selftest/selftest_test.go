@@ -63,7 +63,7 @@ func TestReportOfARunningBox(t *testing.T) {
 		},
 	})
 	text := oneLine(report.String())
-	for _, want := range []string{"FAIL Settings line 3", "WARN Storage 1.0 MB free", "FAIL Receiver two lines", "FAIL Part monitor", "ABSENT DVB tuner", "3 failed"} {
+	for _, want := range []string{"FAIL Settings line 3", "WARN Storage 1.0 MB free", `FAIL Receiver "two\nlines`, "FAIL Part monitor", "ABSENT DVB tuner", "3 failed"} {
 		if !strings.Contains(text, want) {
 			t.Errorf("want %q in\n%s", want, report)
 		}

@@ -24,15 +24,16 @@ function runs(points, gap) {
 
 /**
  * Draws points, each [Unix ms, value or null], oldest first. The options are label, unit,
- * min and max (which the scale always includes), from and to (Unix ms), gap (ms), zone and kind.
+ * min and max (which the scale always includes), least (its smallest range), from and to (Unix ms), gap (ms), zone and kind.
  */
-export function plot(points, { label = "", unit = "", min = Infinity, max = -Infinity, from, to, gap = Infinity, zone, kind = "" } = {}) {
+export function plot(points, { label = "", unit = "", min = Infinity, max = -Infinity, least = 0, from, to, gap = Infinity, zone, kind = "" } = {}) {
   from ??= points[0]?.[0] ?? 0;
   to ??= points.at(-1)?.[0] ?? 0;
   points = points.filter(([time]) => time >= from && time <= to);
   const values = points.map((p) => p[1]).filter((v) => v != null);
   const [low, high] = [Math.min(min, ...values), Math.max(max, ...values)];
-  const ticks = low <= high ? scale(low, high) : scale(0, 1);
+  const pad = Math.max(0, least - (high - low)) / 2;
+  const ticks = low <= high ? scale(low - pad, high + pad) : scale(0, 1);
   const x = (time) => (((time - from) / (to - from || 1)) * 1000).toFixed(1);
   const y = (value) => (100 - ((value - ticks[0]) / (ticks.at(-1) - ticks[0])) * 100).toFixed(1);
   const traces = runs(points, gap).map((run) => {

@@ -16,12 +16,13 @@ function showClock(clock, reception) {
       : "The clock starts with the first time signal from a broadcast."));
     return;
   }
+  const offset = Math.abs(clock.system_offset_s);
   patch($("#uncertainty"), `± ${duration(clock.uncertainty_s)}`);
   patch($("#clock-facts"), facts([
     ["Source", clock.source],
     ["Signal", `${clock.kind === "rds" ? "RDS" : "DVB"} time, ${origins[clock.origin]}`],
-    ["Last mark", `${duration(Math.round(clock.mark_age_s))} ago`],
-    ["Against system", signed(clock.system_offset_s, duration(Math.abs(clock.system_offset_s)))],
+    ["Last mark", clock.mark_age_s < 2 ? "just now" : `${duration(clock.mark_age_s)} ago`],
+    ["Against system", signed(clock.system_offset_s, offset < 1 ? `${(offset * 1000).toFixed(1)} ms` : duration(offset))],
     ["Rate", signed(clock.rate_ppm, `${Math.abs(clock.rate_ppm).toFixed(1)} ppm`)],
     ["Holding because", clock.reason],
   ]));
@@ -32,11 +33,12 @@ function showReception(reception, history) {
     patch($("#reception"), empty(reception.message, reception.advice, el("a", { class: "button", href: "/ui/settings/" }, "Open settings")));
     return;
   }
-  patch($("#reception"), reception.receivers.map((r) => el("div", { class: "receiver" },
-    el("div", el("div", { class: "row between" }, el("b", r.name), conditionBadge(r)), el("div", { class: "muted small" }, tuningText(r))),
-    r.advice && el("p", { class: "muted small" }, r.advice),
-    r.error && notice("bad", r.error),
-    el("div", { class: "figures" }, figures(r.signal).slice(0, 2).map(([label, value, unit]) =>
+  const roomy = reception.receivers.length <= 2; // else the signal page has the rest
+  patch($("#reception"), reception.receivers.map((r) => el("div", { class: roomy ? "receiver" : "receiver brief" },
+    el("div", el("div", { class: "row between" }, el("b", { title: r.name }, r.name), conditionBadge(r)), el("div", { class: "muted small" }, tuningText(r))),
+    roomy && r.advice && el("p", { class: "muted small" }, r.advice),
+    roomy && r.error && notice("bad", r.error),
+    roomy && el("div", { class: "figures" }, figures(r.signal).slice(0, 2).map(([label, value, unit]) =>
       el("div", el("div", { class: "readout" }, value, " ", el("small", unit)), el("div", { class: "muted small" }, label)))),
     history && historyPlots(history)[0])));
 }

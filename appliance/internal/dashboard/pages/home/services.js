@@ -13,7 +13,8 @@ function current(service) {
   const length = event.duration_s * 1000;
   const elapsed = (broadcastNow() ?? NaN) - start;
   const left = (length - elapsed) / 1000;
-  const timed = length > 0 && Number.isFinite(elapsed);
+  // Hours out, the event is from another clock than ours, such as a second recording's.
+  const timed = length > 0 && elapsed > -3600e3 && left > -3 * 3600;
   const remaining = left < 0 ? "overrunning" : `${duration(left < 60 ? left : Math.round(left / 60) * 60)} left`;
   return [
     el("div", { class: "row between" },

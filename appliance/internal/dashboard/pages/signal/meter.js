@@ -7,11 +7,12 @@ let sound = null; // {context, oscillator} while the tone is on
 
 // Picks the figure that best tells how well the aerial points. Quality is known
 // only near lock, so until then it is the strength that leads the way.
-function choose(signal) {
-  if (signal?.snr_db != null) return { label: "Signal to noise", value: signal.snr_db, unit: "dB", low: 0, high: 40, digits: 1 };
+function choose({ signal, tuning }) {
+  const analogue = ["WFM", "NFM", "AM"].includes(tuning?.band);
+  if (signal?.snr_db != null) return { label: "Signal to noise", value: signal.snr_db, unit: "dB", low: 0, high: analogue ? 100 : 40, digits: 1 };
   if (signal?.quality != null && signal.state === "locked") return { label: "Quality", value: signal.quality * 100, unit: "%", low: 0, high: 100 };
   if (signal?.strength != null) return { label: "Strength", value: signal.strength * 100, unit: "%", low: 0, high: 100 };
-  if (signal?.level_db != null) return { label: "Level", value: signal.level_db, unit: "dB", low: -100, high: -20, digits: 1 };
+  if (signal?.level_db != null) return { label: "Level", value: signal.level_db, unit: "dB", low: analogue ? -80 : -100, high: analogue ? 0 : -20, digits: 1 };
   if (signal?.tr101290) {
     const value = (signal.bitrate_bps ?? 0) / 1e6;
     return { label: "Stream rate", value, unit: "Mbit/s", low: 0, high: [2, 8, 40, 80].find((top) => top > value) ?? 200, digits: 2, plain: true };
@@ -21,7 +22,7 @@ function choose(signal) {
 
 /** Shows a receiver's signal. Returns the label of the figure shown. */
 export function showMeter(receiver) {
-  const { label, value, unit, low, high, digits = 0, plain } = choose(receiver.signal);
+  const { label, value, unit, low, high, digits = 0, plain } = choose(receiver);
   const of = [receiver.id, receiver.tuning?.frequency_hz, label].join();
   if (best?.of !== of || value > best.value) best = { of, value };
   const fraction = (v) => (v == null ? 0 : Math.min(1, Math.max(0, (v - low) / (high - low))));

@@ -40,7 +40,7 @@ export function historyPlots({ samples, span_s, step_s }) {
   return [
     ["snr_db", 1, { label: "Signal to noise", unit: "dB", min: 0 }],
     ["quality", 100, { label: "Quality", unit: "%", min: 0, max: 100 }],
-    samples.some((s) => s.level_db != null) ? ["level_db", 1, { label: "Level", unit: "dB" }] : ["strength", 100, { label: "Strength", unit: "%", min: 0, max: 100 }],
+    samples.some((s) => s.level_db != null) ? ["level_db", 1, { label: "Level", unit: "dB", least: 4 }] : ["strength", 100, { label: "Strength", unit: "%", min: 0, max: 100 }],
     ["bitrate_bps", 1e-6, { label: "Stream rate", unit: "Mbit/s", min: 0 }],
     ["errors_per_s", 1, { label: "Stream errors", unit: "a second", min: 0, max: 4, kind: "bad" }],
     ["locked", 100, { label: "Time in lock", unit: "%", min: 0, max: 100, kind: "ok" }],
