@@ -136,6 +136,10 @@ func (s *stereo) track(z complex128, settled bool) {
 		s.drift = clamp(s.drift+pilotFrequencyGain*miss, -s.maxDrift, s.maxDrift)
 		change := z - s.last
 		power := (real(change)*real(change) + imag(change)*imag(change)) / 2
+		if settled {
+			// One click, or a gap in the samples, is no reason to give up stereo.
+			power = min(power, 8*s.noise+1e-8)
+		}
 		s.noise += smoothing(settled, 0.15, 0.01) * (power - s.noise)
 		s.pilot += smoothing(settled, 0.1, 0.02) * (real(z) - s.pilot)
 	}

@@ -124,6 +124,15 @@ func TestNoiseBlendsToMono(t *testing.T) {
 	}
 }
 
+func TestStereoOutlastsAGapButNotAFade(t *testing.T) {
+	iq := sample(240e3, short, tones(0.7, 0, 1000, 0))
+	checkStereo(t, receive(t, fm.Options{SampleRate: 240_000}, append(iq, iq[1234:]...)), 1000)
+	faded := append(iq, sample(240e3, 0.7, noise(0.01))...)
+	if r := receive(t, fm.Options{SampleRate: 240_000}, faded); r.Carrier || r.Blend != 0 {
+		t.Errorf("%+v", r.Status)
+	}
+}
+
 func TestForcedMono(t *testing.T) {
 	r := receive(t, fm.Options{SampleRate: 240_000, Mono: true}, sample(240e3, short, tones(0.7, 0, 1000, 0)))
 	if !r.Pilot || !slices.Equal(r.left, r.right) || rms(r.left) < 0.1 {

@@ -136,6 +136,8 @@ func TestTextWithoutTerminator(t *testing.T) {
 	expect(t, play(t, pass, text(1, "News at Ten "), pass).texts, "News at Ten")
 	full := strings.Repeat("0123456789abcdef", 4)
 	expect(t, play(t, text(0, full)).texts, full)
+	// A lone first segment between two flips of the flag is not a text.
+	expect(t, play(t, text(1, "News"), pass, pass, pass).texts, "News at Ten")
 	// A pass that lost its end is not the whole text.
 	expect(t, play(t, text(0, "News"), pass, text(0, "News at "), pass, pass, pass).texts, "News at Ten")
 }

@@ -13,8 +13,9 @@ type radioText struct {
 	highest int
 	wraps   int // times in a row that highest was followed by the first
 	// Some of them flip the A/B flag each time too; pass is what came before the flip.
-	pass    [2 * maxCells]byte
-	passLen int
+	pass      [2 * maxCells]byte
+	passLen   int
+	passTwice bool
 
 	shown    [2 * maxCells]byte // the last whole text
 	shownLen int
@@ -34,9 +35,9 @@ func (t *radioText) put(g Group) (restarted, whole bool) {
 		if g.Status[blockB] != Intact {
 			return false, false
 		}
-		t.pass, t.passLen = t.codes, (t.highest+1)*segmentWidth(t.flags)
-		if b&0xF != 0 || t.last != t.highest || !t.holds(t.passLen, trusted) {
-			t.passLen = 0
+		if n := (t.highest + 1) * segmentWidth(t.flags); b&0xF == 0 && t.last == t.highest && t.holds(n, trusted) {
+			t.passTwice = n == t.passLen && t.pass == t.codes
+			t.pass, t.passLen = t.codes, n
 		}
 		t.field, t.flags, t.flagged, restarted = field{}, flags, true, true
 	}
@@ -88,7 +89,7 @@ func (t *radioText) length(width int) (int, bool) {
 	if t.highest == 0 {
 		wrapsNeeded = 8
 	}
-	repeated := t.wraps >= wrapsNeeded || n == t.passLen && bytes.Equal(t.codes[:n], t.pass[:n])
+	repeated := t.wraps >= wrapsNeeded || t.passTwice && n == t.passLen && t.pass == t.codes
 	return n, n == 16*width || n == (t.highest+1)*width && repeated
 }
 
