@@ -27,9 +27,6 @@ const (
 	plainDwell = 800 * time.Millisecond
 	namedDwell = 2 * time.Second
 	maxDwell   = 5 * time.Second
-
-	// A converter's own bias looks like a carrier of up to this level, in dBFS.
-	biasLevel = -43
 )
 
 // Station is an FM station that was found.
@@ -222,8 +219,8 @@ func (s *scanner) listen(ctx context.Context, frequency int64) error {
 	}
 	status, heard := d.Status(), decoder.Station()
 	// A bare carrier is a spur: the dongle's own, or some computer's.
-	const faintest = -55 // dBFS
-	broadcasting := heard.Known || status.Pilot || status.Left > faintest && status.Level > biasLevel
+	const fullTone, aboveNoise, faintest = -6, 15, -55 // dB
+	broadcasting := heard.Known || status.Pilot || status.Left > max(faintest, fullTone-status.SNR+aboveNoise)
 	if !status.Carrier || math.Abs(status.Offset) > raster/2 || !broadcasting {
 		return nil
 	}
