@@ -3,7 +3,6 @@ package multiplex
 import (
 	"bytes"
 	"encoding/json"
-	"maps"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -99,10 +98,12 @@ func TestReportForPeople(t *testing.T) {
 }
 
 func TestRepeatsAllocateNothing(t *testing.T) {
-	data, tables := captest.Read(t, "captures/dvb/it-rai-fullmux.ts"), new(Tables)
-	tables.Feed(data, time.Time{})
-	if n := testing.AllocsPerRun(2, func() { tables.Feed(data, time.Time{}) }); n != 0 || len(slices.Collect(maps.Keys(tables.eit))) == 0 {
-		t.Errorf("%v allocations for %d packets", n, len(data)/mpegts.PacketSize)
+	for _, capture := range []string{"cz-radio.ts", "de-dvbt2.ts"} {
+		data, tables := captest.Read(t, "captures/dvb/"+capture), new(Tables)
+		tables.Feed(data, time.Time{})
+		if n := testing.AllocsPerRun(2, func() { tables.Feed(data, time.Time{}) }); n != 0 || len(tables.eit) == 0 {
+			t.Errorf("%s: %v allocations for %d packets", capture, n, len(data)/mpegts.PacketSize)
+		}
 	}
 }
 
