@@ -1,0 +1,223 @@
+package monitor
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/media"
+	"github.com/aerialbox/aerial/appliance/internal/programme"
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/protocols/webradio"
+)
+
+const (
+	// reserve is the space on the card that recordings leave for everything else.
+	reserve = 64 << 20
+	// maxNetLead spreads the requests of sites that all record the same programme,
+	// as the operators of MediaSelector require.
+	maxNetLead = 10 * time.Second
+	// settling is how long after start-up the list of stations may be incomplete.
+	settling = 30 * time.Second
+)
+
+// take acts on one line of the hub's queue. Most lines are answered through the
+// job's own update; it returns an answer that no job will give, if there is one.
+func (s *Site) take(line webradio.Job, stations map[string]webradio.Station) *webradio.Update {
+	answer := func(outcome webradio.Outcome, text string) *webradio.Update {
+		if line.Status.Known == webradio.KnownToBoth && outcome == webradio.OK {
+			return nil
+		}
+		return &webradio.Update{Job: line.Number, Outcome: outcome, Text: text}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	j := s.jobs[line.Number]
+	fresh := entry{Number: line.Number, Start: line.Start, Seconds: int64(line.Duration / time.Second), Station: line.Station, Mode: line.Status.Mode}
+	switch line.Status.State {
+	case webradio.Scheduled, webradio.InProgress:
+	case webradio.Deleted:
+		if j == nil && len(s.jobs) < maxJobs { // remembered, so that a stale reply cannot bring it back
+			j = &job{entry: fresh}
+			s.jobs[j.Number] = j
+		}
+		if j == nil {
+			return answer(webradio.OK, "")
+		}
+		s.withdraw(j)
+		if line.Status.Known != webradio.KnownToBoth {
+			j.tellAgain()
+		}
+		return nil
+	case webradio.Completed, webradio.Failed: // the hub wants no more of it
+		if j != nil && j.pending() {
+			s.withdraw(j)
+		}
+		return answer(webradio.OK, "")
+	default:
+		return answer(webradio.OK, "")
+	}
+
+	same := j != nil && j.Start.Equal(fresh.Start) && j.Seconds == fresh.Seconds && j.Station == fresh.Station && j.Mode == fresh.Mode
+	switch {
+	case same && j.State == webradio.Deleted:
+		return answer(webradio.Refused, "The job was deleted earlier")
+	case same:
+		if line.Status.Known != webradio.KnownToBoth {
+			j.tellAgain()
+		}
+		return nil
+	case j != nil && (j.Held || j.stop != nil):
+		return answer(webradio.Refused, "Another job with this number is running or has a recording at the site")
+	case j == nil && len(s.jobs) >= maxJobs:
+		return answer(webradio.Refused, fmt.Sprintf("The site's queue is full: it holds %d jobs", maxJobs))
+	}
+	s.admit(&job{entry: fresh}, stations)
+	return nil
+}
+
+// withdraw stops a job for good. What it has recorded is still delivered.
+func (s *Site) withdraw(j *job) {
+	if j.State == webradio.Deleted {
+		return
+	}
+	if j.stop != nil {
+		j.stop()
+	}
+	j.State, j.Reason = webradio.Deleted, ""
+	j.tellAgain()
+	_ = s.save(j) // see save
+	nudge(s.deliverNow)
+	s.Log.Info("job deleted", "job", j.Number)
+}
+
+// admit puts a new job in the queue, as scheduled or else as failed.
+func (s *Site) admit(j *job, stations map[string]webradio.Station) {
+	s.jobs[j.Number] = j
+	station, listed := stations[j.Station]
+	j.Band, j.Frequency = tuner.Band(station.Band), int64(station.Frequency)
+	if j.Band == tuner.NET {
+		j.Lead = randomLead()
+	}
+	j.State = webradio.Scheduled
+	if j.Reason = s.objection(j, listed); j.Reason != "" {
+		j.State = webradio.Failed
+	}
+	// OK is a promise, and only a job that is on the card can keep it.
+	if err := s.save(j); err != nil && j.Reason == "" {
+		j.State, j.Reason = webradio.Failed, "The site's card is full or cannot be written: the job could not be stored"
+	}
+	if j.Reason != "" {
+		s.Log.Warn("job refused", "job", j.Number, "reason", j.Reason)
+		return
+	}
+	s.Log.Info("job accepted", "job", j.Number, "station", j.Station, "start", j.Start, "duration", j.duration())
+	nudge(s.scheduleNow)
+}
+
+// randomLead draws on the system's entropy: boxes flashed from one image must differ.
+func randomLead() time.Duration {
+	var b [8]byte
+	_, _ = rand.Read(b[:]) // it never fails
+	return time.Duration(binary.BigEndian.Uint64(b[:]) % uint64(maxNetLead))
+}
+
+func (e entry) request() tuner.Request {
+	return tuner.Request{Station: e.Station, Band: e.Band, Frequency: e.Frequency, Priority: tuner.Job,
+		Holder: fmt.Sprintf("job %d", e.Number), Occasion: fmt.Sprintf("job-%d-%d", e.Number, e.Start.Unix())}
+}
+
+// objection returns why the site cannot do a job, or "".
+func (s *Site) objection(j *job, listed bool) string {
+	now, trusted := s.Now()
+	station, found := s.Tuners.Find(j.request())
+	switch {
+	case j.Seconds == 0:
+		return "The job has no duration"
+	case trusted && !j.end().After(now):
+		return fmt.Sprintf("The job is in the past: it ended at %s", j.end().UTC().Format(time.RFC3339))
+	case !listed:
+		return fmt.Sprintf("Unknown station %q: it is not in the site's list of stations", j.Station)
+	case !j.Band.Analogue() && !j.Band.DVB() && j.Band != tuner.NET:
+		return fmt.Sprintf("Unknown band %q for station %q: use WFM, NFM, AM, DVBT, DVBT2, DVBC or NET", j.Band, j.Station)
+	case !found && j.Band.Analogue():
+		return fmt.Sprintf("Station %q has no frequency", j.Station)
+	case !found && s.knowsMultiplex(j.entry):
+		return fmt.Sprintf("Unknown station %q: no service of that name is on its multiplex", j.Station)
+	}
+	if rival := s.rival(j); rival != nil {
+		return fmt.Sprintf("Job %d already scheduled at that time, and no other receiver is free", rival.Number)
+	}
+	if free, err := s.Free(s.Dir); err == nil && j.Mode.Records() {
+		if need := s.bytesPerSecond(j.Band, station.Kind) * j.Seconds; free-reserve < need {
+			return fmt.Sprintf("The site's card is full: the job needs about %d MB, and %d MB are free for recordings", need/1e6+1, max(free-reserve, 0)/1e6)
+		}
+	}
+	return ""
+}
+
+// knowsMultiplex reports whether the services on a job's multiplex are known.
+// If they are not, the station is looked for when the job is due.
+func (s *Site) knowsMultiplex(e entry) bool {
+	wanted := tuner.Tuning{Band: e.Band, Frequency: e.Frequency}
+	return e.Band.DVB() && time.Since(s.started) > settling && slices.ContainsFunc(s.Tuners.Stations(), func(st tuner.Station) bool {
+		return st.Tuning.Band.DVB() && (e.Frequency == 0 || st.Tuning.Same(wanted))
+	})
+}
+
+// bytesPerSecond is a generous guess at the size of a recording.
+func (s *Site) bytesPerSecond(band tuner.Band, kind programme.Kind) int64 {
+	const flacMono, television, radio = 80_000, 1_000_000, 48_000
+	switch {
+	case band.Analogue() && s.Coding.FLAC && s.Coding.Stereo:
+		return 2 * flacMono
+	case band.Analogue() && s.Coding.FLAC:
+		return flacMono
+	case band.Analogue():
+		return int64(s.Coding.BitRate) / 7
+	case kind == programme.Television:
+		return television
+	}
+	return radio
+}
+
+// rival returns a job that holds the last receiver that j could use, at some
+// moment of j. A receiver that is missing now is expected back.
+func (s *Site) rival(j *job) *job {
+	if j.Band == tuner.NET {
+		return nil
+	}
+	receivers := 0
+	for _, r := range s.Tuners.Status().Receivers {
+		if (r.Format == media.TransportStream) == j.Band.DVB() {
+			receivers++
+		}
+	}
+	own := s.tuning(j.entry)
+	others := s.inOrder(func(o *job) bool {
+		return o != j && o.pending() && o.Band != tuner.NET && o.Band.DVB() == j.Band.DVB() &&
+			o.Start.Before(j.end()) && o.end().After(j.Start) && !s.tuning(o.entry).Same(own)
+	})
+	// The need for receivers rises only where a job starts.
+	for i, latest := range others {
+		var busy []tuner.Tuning
+		for _, o := range others[:i+1] {
+			if t := s.tuning(o.entry); o.end().After(latest.Start) && !slices.ContainsFunc(busy, t.Same) {
+				busy = append(busy, t)
+			}
+		}
+		if len(busy) >= max(receivers, 1) {
+			return latest
+		}
+	}
+	return nil
+}
+
+func (s *Site) tuning(e entry) tuner.Tuning {
+	if station, ok := s.Tuners.Find(e.request()); ok {
+		return station.Tuning
+	}
+	return tuner.Tuning{Band: e.Band, Frequency: e.Frequency}
+}

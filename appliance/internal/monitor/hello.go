@@ -1,0 +1,176 @@
+package monitor
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
+	"github.com/aerialbox/aerial/appliance/internal/version"
+)
+
+// ask makes an extension request in JSON.
+func ask[Out, In any](ctx context.Context, s *Site, request string, in In) (out Out, err error) {
+	data, err := json.Marshal(in)
+	if err != nil {
+		return out, err
+	}
+	err = patiently(ctx, func(ctx context.Context) error {
+		response, err := s.client.Do(ctx, request, string(data))
+		if err != nil {
+			return err
+		}
+		return json.Unmarshal([]byte(response), &out)
+	})
+	return out, err
+}
+
+// greet sends Hello, and reports whether a Welcome came back. Whatever else a
+// server makes of a request that it does not know, the check goes on.
+func (s *Site) greet(ctx context.Context) bool {
+	scan, digest := s.scan()
+	_, trusted := s.Now()
+	free, _ := s.Free(s.Dir) // 0 stands for unknown
+	jobs, compared := s.held()
+	hello := extension.Hello{Version: extension.Version, Software: version.UserAgent(), Zone: s.Zone,
+		ClockTrusted: trusted, FreeBytes: free, Jobs: jobs, ScanDigest: digest}
+	w, err := ask[extension.Welcome](ctx, s, extension.RequestHello, hello)
+	if err != nil || w.Version < 1 || s.resolve(w.Uploads) == nil || s.resolve(w.Live) == nil {
+		s.Log.Debug("the hub did not answer Hello", "error", err)
+		return false
+	}
+	compared()
+	if w.ScanDigest != digest {
+		hello.Scan = &scan
+		if _, err := ask[extension.Welcome](ctx, s, extension.RequestHello, hello); err != nil {
+			s.Log.Debug("the hub did not take the list of stations", "error", err)
+		}
+	}
+	w.ScanDigest = ""
+	s.setWelcome(&w)
+	return true
+}
+
+// missedWelcome notes that the five requests worked and Hello did not. A hub
+// that has had the extensions is given the benefit of the doubt for a while.
+func (s *Site) missedWelcome() {
+	const doubt = 3
+	s.mu.Lock()
+	s.link.misses++
+	misses := s.link.misses
+	s.mu.Unlock()
+	if misses >= doubt {
+		s.setWelcome(nil)
+	}
+}
+
+func (s *Site) setWelcome(w *extension.Welcome) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	old := s.link.welcome
+	if w != nil {
+		s.link.misses = 0
+	}
+	if old == w || old != nil && w != nil && *old == *w {
+		return
+	}
+	s.link.welcome = w
+	if err := s.welcomeFile().Save(w); err != nil {
+		s.Log.Warn("cannot store what the hub can do", "error", err)
+	}
+	nudge(s.deliverNow)
+	nudge(s.waitNow)
+}
+
+// resolve returns a URL that the hub named, or nil if it leads anywhere else:
+// requests carry the site's password.
+func (s *Site) resolve(reference string) *url.URL {
+	u, err := s.hub.Parse(reference)
+	if err != nil || reference == "" || u.Scheme != s.hub.Scheme || !strings.EqualFold(u.Host, s.hub.Host) {
+		return nil
+	}
+	return u
+}
+
+// scan returns the stations that the box can receive, and a digest of them.
+func (s *Site) scan() (found []extension.Station, digest string) {
+	found = []extension.Station{}
+	for _, st := range s.Tuners.Stations() {
+		name := strings.TrimSpace(st.Name)
+		if name == "" && st.Tuning.Band.Analogue() {
+			name = st.Tuning.String()
+		}
+		if name != "" && len(found) < extension.MaxStations {
+			found = append(found, extension.Station{Name: name, Hz: st.Tuning.Frequency, Band: string(st.Tuning.Band), Kind: string(st.Kind)})
+		}
+	}
+	slices.SortFunc(found, func(a, b extension.Station) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.Band, b.Band), cmp.Compare(a.Hz, b.Hz))
+	})
+	sum := sha256.Sum256(fmt.Append(nil, found))
+	return found, fmt.Sprintf("%x", sum[:8])
+}
+
+// watchTuners checks in early when a receiver comes or goes, or stations are found.
+func (s *Site) watchTuners(ctx context.Context) {
+	const settle, longest = time.Second, time.Minute
+	receivers := s.Tuners.Receivers()
+	_, digest := s.scan()
+	for changes := 0; ; {
+		changed := s.Tuners.Changed()
+		n := s.Tuners.Receivers()
+		_, d := s.scan()
+		if n != receivers || d != digest && s.welcome() != nil {
+			nudge(s.checkNow)
+			changes++
+		}
+		receivers, digest = n, d
+		// Some stations scroll text through their name, so the pause grows.
+		if !pause(ctx, time.Hour, changed) || !pause(ctx, max(settle, backOff(changes-3, longest)), nil) {
+			return
+		}
+	}
+}
+
+// waitLoop keeps a request open at the hub, which answers it when a job cannot
+// wait for the next check. It stands in for the draft's dialling of a site.
+func (s *Site) waitLoop(ctx context.Context) {
+	for failures := 0; ctx.Err() == nil; {
+		if s.welcome() == nil {
+			pause(ctx, time.Hour, s.waitNow)
+			continue
+		}
+		began := time.Now()
+		waiting, cancel := context.WithTimeout(ctx, extension.WaitLimit+requestPatience/2)
+		answer, err := s.client.Do(waiting, extension.RequestWait, "")
+		cancel()
+		switch answer = strings.TrimSpace(answer); {
+		case err == nil && answer == extension.Check:
+			nudge(s.checkNow)
+			failures = 0
+			pause(ctx, s.wakeSpacing(), nil)
+		case time.Since(began) > extension.WaitLimit/2: // idle, or cut by a proxy
+			failures = 0
+		default:
+			failures++
+			pause(ctx, backOff(failures, 30*time.Second), nil)
+		}
+	}
+}
+
+// wakeSpacing keeps a hub that says Check, and then fails each check, from
+// being called without a pause.
+func (s *Site) wakeSpacing() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.link.problem != "" {
+		return 5 * time.Second
+	}
+	return 2 * checkSpacing
+}

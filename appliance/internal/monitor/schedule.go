@@ -1,0 +1,185 @@
+package monitor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
+	"github.com/aerialbox/aerial/appliance/internal/programme"
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/protocols/webradio"
+)
+
+// tuneLead is how long before a job its receiver is tuned: time to lock, to
+// learn the services and to fill the buffer of pictures.
+const tuneLead = 15 * time.Second
+
+func (s *Site) scheduleLoop(ctx context.Context) {
+	var running sync.WaitGroup
+	defer running.Wait()
+	_, wasTrusted := s.Now()
+	for {
+		// The clock can be set, or become trusted, at any moment, so no wait is long.
+		wait := time.Second
+		now, trusted := s.Now()
+		if trusted != wasTrusted {
+			wasTrusted = trusted
+			nudge(s.checkNow)
+		}
+		s.mu.Lock()
+		for _, j := range s.inOrder(func(j *job) bool { return trusted && j.pending() && j.stop == nil && j.Start.Sub(now) < time.Minute }) {
+			if until := s.opening(j).Sub(now); until > 0 {
+				wait = min(wait, until)
+				continue
+			}
+			jobCtx, stop := context.WithCancel(ctx)
+			j.stop = stop
+			running.Go(func() {
+				defer stop()
+				s.run(jobCtx, j)
+			})
+		}
+		s.mu.Unlock()
+		if !pause(ctx, wait, s.scheduleNow) {
+			return
+		}
+	}
+}
+
+// opening returns when a job should take its receiver. Tuning ahead must not
+// take one that an earlier job is yet to get. The caller holds the lock.
+func (s *Site) opening(j *job) time.Time {
+	if j.Band == tuner.NET {
+		return j.Start.Add(-j.Lead)
+	}
+	at := j.Start.Add(-tuneLead)
+	for _, o := range s.jobs {
+		if o.State == webradio.Scheduled && o.Band != tuner.NET && o.Start.Before(j.Start) && o.end().After(at) && o.Start.After(at) {
+			at = o.Start
+		}
+	}
+	return at
+}
+
+// run carries out a job, until it is over or ctx ends.
+func (s *Site) run(ctx context.Context, j *job) {
+	s.mu.Lock()
+	e := j.entry
+	if e.Mode.Records() && !j.Held {
+		j.Held = true
+		_ = s.save(j) // see save
+	}
+	s.mu.Unlock()
+	task := record.Job{
+		Files: s.files(e.Number), Start: e.Start, Duration: e.duration(), Coding: s.Coding,
+		Internet: e.Band == tuner.NET, Keep: e.Mode.Records(), Now: s.now, Room: s.room,
+		Open: func(ctx context.Context) (record.Source, error) {
+			stream, err := s.Tuners.Open(ctx, e.request())
+			if err != nil {
+				return nil, err
+			}
+			return source{stream, s.Programmes}, nil
+		},
+		Began: func() { s.began(j) },
+	}
+	endLive := func() {}
+	if e.Mode.Streams() {
+		task.Live, endLive = s.goLive(ctx, j)
+	}
+	err := safely(func() error { return record.Run(ctx, task) })
+	endLive()
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	j.stop, j.live, j.stream = nil, nil, ""
+	nudge(s.deliverNow)
+	switch {
+	case !j.pending(): // deleted
+	case ctx.Err() != nil:
+		j.State = webradio.Scheduled
+	case err != nil:
+		s.Log.Error("job failed", "job", j.Number, "error", err)
+		s.change(j, webradio.Failed, strings.ToUpper(err.Error()[:1])+err.Error()[1:])
+	case !e.Mode.Records():
+		s.change(j, webradio.Completed, "")
+	default:
+		s.Log.Info("job recorded", "job", j.Number)
+		j.State = webradio.Recorded // the hub is told once it is sealed
+		_ = s.save(j)               // see save
+	}
+}
+
+// safely turns a panic on what came off the air into the failure of one job.
+func safely(f func() error) (err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("the recorder failed: %v", r)
+		}
+	}()
+	return f()
+}
+
+func (s *Site) began(j *job) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if j.State != webradio.Scheduled {
+		return
+	}
+	s.Log.Info("job started", "job", j.Number, "station", j.Station)
+	j.State = webradio.InProgress
+	if s.link.welcome != nil { // the five requests have no way to say it
+		nudge(s.checkNow)
+	}
+}
+
+// room stops a recording while there is still space to store its end.
+func (s *Site) room() error {
+	if free, err := s.Free(s.Dir); err == nil && free < reserve/2 {
+		return errors.New("the site's card is full")
+	}
+	return nil
+}
+
+// seal finishes the recordings of jobs that have stopped.
+func (s *Site) seal() {
+	s.mu.Lock()
+	stopped := s.inOrder(func(j *job) bool { return j.Held && j.File == "" && j.stop == nil && !j.pending() })
+	s.mu.Unlock()
+	for _, j := range stopped {
+		files := s.files(j.Number)
+		report, err := record.Seal(files)
+		s.mu.Lock()
+		switch {
+		case err == nil:
+			j.File, j.Bytes = filepath.Base(files.Path(report.Format)), report.Bytes
+			_ = s.save(j) // see save
+		case errors.Is(err, record.ErrEmpty):
+			j.Held = files.Remove() != nil
+			_ = s.save(j) // see save
+		default:
+			j.problem = err.Error()
+		}
+		if err != nil && j.State == webradio.Recorded {
+			s.change(j, webradio.Failed, "The recording cannot be read: "+err.Error())
+		}
+		s.mu.Unlock()
+	}
+}
+
+// source is a tuned station as the recorder sees it.
+type source struct {
+	*tuner.Stream
+	programmes *programme.Table
+}
+
+func (s source) Programme() string {
+	if entry, ok := s.programmes.Snapshot().Key(s.Key()); ok && entry.Now != nil {
+		return entry.Now.Name
+	}
+	return ""
+}
