@@ -1,0 +1,80 @@
+package db
+
+import "time"
+
+// Period is how often a series repeats.
+type Period string
+
+// The periods.
+const (
+	Hourly Period = "hour"
+	Daily  Period = "day"
+	Weekly Period = "week"
+)
+
+// Weekdays is a set of days: bit n stands for time.Weekday(n). No day at all
+// means every day, or for a weekly series the day of its start.
+type Weekdays uint8
+
+// Has reports whether day is in the set.
+func (w Weekdays) Has(day time.Weekday) bool { return w>>day&1 == 1 }
+
+// Repeat is the rule of a series. A daily or weekly one keeps its time of day
+// in Zone when the clocks change.
+type Repeat struct {
+	Every Period
+	Days  Weekdays
+	// Zone is an IANA name. Empty means the site's.
+	Zone string
+	// Until is the last moment at which a job may start. Zero means no end.
+	Until time.Time
+}
+
+// starts returns the starts in (after, to] of a series that began at first.
+func (r Repeat) starts(first, after, to time.Time) (list []time.Time) {
+	zone, err := Location(r.Zone)
+	if err != nil { // it was checked when the series was made
+		zone = time.UTC
+	}
+	if !r.Until.IsZero() && r.Until.Before(to) {
+		to = r.Until
+	}
+	first = first.In(zone)
+	days := r.Days
+	if days == 0 && r.Every == Weekly {
+		days = 1 << first.Weekday()
+	}
+	step := 24 * time.Hour
+	if r.Every == Hourly {
+		step = time.Hour
+	}
+	for n := max(int(after.Sub(first)/step)-1, 0); ; n++ {
+		t := first.Add(time.Duration(n) * time.Hour)
+		if r.Every != Hourly && n > 0 {
+			t = sameTimeOfDay(first, n)
+		}
+		if t.After(to) {
+			return list
+		}
+		if t.After(after) && (days == 0 || days.Has(t.Weekday())) {
+			list = append(list, t.UTC())
+		}
+	}
+}
+
+// sameTimeOfDay returns first's time of day, n days on. As in RFC 5545, 3.3.5, a
+// time that happens twice is its first occurrence, and one that is skipped is
+// read with the offset from before the change.
+func sameTimeOfDay(first time.Time, n int) time.Time {
+	zone := first.Location()
+	wall := time.Date(first.Year(), first.Month(), first.Day()+n, first.Hour(), first.Minute(), first.Second(), 0, time.UTC)
+	offset := func(t time.Time) time.Duration {
+		_, s := t.In(zone).Zone()
+		return time.Duration(s) * time.Second
+	}
+	before, after := offset(wall.Add(-24*time.Hour)), offset(wall.Add(24*time.Hour))
+	if offset(wall.Add(-before)) != before && offset(wall.Add(-after)) == after {
+		return wall.Add(-after).In(zone)
+	}
+	return wall.Add(-before).In(zone)
+}
