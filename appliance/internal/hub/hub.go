@@ -1,0 +1,201 @@
+// Package hub is the central server of the web-radio protocol. Sites call it for
+// their jobs and deliver recordings and live streams to it; operators schedule
+// and listen through its pages or its JSON API.
+package hub
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"net/http"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/access"
+	"github.com/aerialbox/aerial/appliance/internal/hub/db"
+	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
+	"github.com/aerialbox/aerial/appliance/internal/hub/pages"
+	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
+	"github.com/aerialbox/aerial/appliance/internal/hub/tus"
+	"github.com/aerialbox/aerial/appliance/internal/monitor/disk"
+	"github.com/aerialbox/aerial/appliance/internal/store"
+	"github.com/aerialbox/aerial/appliance/internal/webkit"
+)
+
+// What the data folder holds.
+const (
+	databaseFile  = "hub.db"
+	recordingsDir = "recordings"
+	previewsDir   = "previews"
+	uploadsDir    = "uploads"
+	// PasswordFile holds the operators' password.
+	PasswordFile = "operator-password"
+	// CertificateFile holds the self-signed certificate and its key.
+	CertificateFile = "tls.pem"
+)
+
+// Options configures a Hub. Only Dir and Log are needed.
+type Options struct {
+	Dir string
+	Log *slog.Logger
+	// Password is the operators'. If it is empty, PasswordFile is read or made.
+	Password string
+	// Mail is nil if none is to be sent.
+	Mail *mail.Sender
+	// URL is where people reach the hub, for the links in mail.
+	URL string
+	// Free returns the bytes free on the disk that holds a folder.
+	Free func(dir string) (int64, error)
+}
+
+// Hub is a hub. It is an http.Handler; Run does its work in the background.
+type Hub struct {
+	http.Handler
+	opts    Options
+	db      *db.DB
+	uploads *tus.Server
+	wakes   wakes
+	live    liveJobs
+
+	// Each of these has room for one nudge.
+	previewNow, mailNow, choresNow chan struct{}
+}
+
+// Open opens the hub in a folder, which it makes if need be.
+func Open(o Options) (*Hub, error) {
+	if o.Free == nil {
+		o.Free = disk.Free
+	}
+	for _, dir := range []string{recordingsDir, previewsDir, uploadsDir} {
+		if err := store.MakeDir(filepath.Join(o.Dir, dir)); err != nil {
+			return nil, fmt.Errorf("making the data folder: %w", err)
+		}
+	}
+	if o.Password == "" {
+		var err error
+		if o.Password, err = access.StoredPassword(filepath.Join(o.Dir, PasswordFile)); err != nil {
+			return nil, fmt.Errorf("the operators' password: %w", err)
+		}
+	}
+	database, err := openDatabase(o.Dir)
+	if err != nil {
+		return nil, err
+	}
+	h := &Hub{opts: o, db: database, previewNow: make(chan struct{}, 1), mailNow: make(chan struct{}, 1), choresNow: make(chan struct{}, 1)}
+	h.uploads = &tus.Server{Dir: filepath.Join(o.Dir, uploadsDir), Shelf: shelf{h}, Log: o.Log}
+	h.Handler = h.routes()
+	return h, nil
+}
+
+func openDatabase(dir string) (*db.DB, error) {
+	// Digest needs secrets that are as good as passwords, so SQLite is handed a
+	// file that only its owner can read. Its other files take the same mode.
+	path := filepath.Join(dir, databaseFile)
+	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+		file.Close()
+	} else if !errors.Is(err, fs.ErrExist) {
+		return nil, err
+	}
+	return db.Open(path)
+}
+
+// Close closes the database. Call it after Run and the last request.
+func (h *Hub) Close() error { return h.db.Close() }
+
+// Run sends mail, makes previews, extends repeating jobs and applies retention,
+// until ctx ends.
+func (h *Hub) Run(ctx context.Context) {
+	var wg sync.WaitGroup
+	wg.Go(func() { h.every(ctx, 2*time.Second, nil, "storing the sites' checks", h.db.Flush) })
+	wg.Go(func() { h.every(ctx, time.Minute, h.choresNow, "housekeeping", h.chores) })
+	wg.Go(func() {
+		h.every(ctx, time.Minute, h.previewNow, "making previews", func() error { return h.makePreviews(ctx) })
+	})
+	if h.opts.Mail != nil {
+		wg.Go(func() {
+			h.every(ctx, 10*time.Second, h.mailNow, "sending mail", func() error { return h.sendMail(ctx) })
+		})
+	}
+	wg.Wait()
+}
+
+// every runs a task now, then at intervals and when nudged. A failure is logged
+// once, until it changes.
+func (h *Hub) every(ctx context.Context, interval time.Duration, nudged <-chan struct{}, name string, task func() error) {
+	for logged := ""; ctx.Err() == nil; {
+		if err := task(); err == nil {
+			logged = ""
+		} else if ctx.Err() == nil && err.Error() != logged {
+			logged = err.Error()
+			h.opts.Log.Error(name+" failed, and will be tried again", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+		case <-nudged:
+		case <-time.After(interval):
+		}
+	}
+}
+
+func nudge(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (h *Hub) chores() error {
+	now := time.Now()
+	// Retention goes first: on a full disk it makes room for the rest.
+	return errors.Join(h.applyRetention(now), h.uploads.Sweep(now), h.db.ExtendSeries(now), h.db.FailUncollected(now), h.db.DropOldMail(now))
+}
+
+func (h *Hub) routes() http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+
+	sites := siteauth.New(h.db.Account, h.opts.Log)
+	protocol := sites.Require(h.protocol())
+	mux.Handle("POST /{$}", protocol)
+	mux.Handle("/webradio", protocol)
+	for _, pattern := range []string{"/uploads", "/uploads/{$}", "/uploads/{job}"} {
+		mux.Handle(pattern, sites.Require(h.uploads))
+	}
+	mux.Handle("POST /live/{job}", sites.Require(http.HandlerFunc(h.receiveLive)))
+
+	// A hub is reached under public names, and shows nothing without the password.
+	operators := access.New(access.Options{Realm: "hub", Log: h.opts.Log,
+		Password: func() string { return h.opts.Password }, Hosts: func() []string { return []string{"*"} }})
+	mux.Handle("/api/session", operators.Session())
+	mux.Handle("/api/", operators.Require(h.api()))
+	mux.Handle("GET /live/{job}", operators.Require(h.listenLive(false)))
+	mux.Handle("GET /live/{job}/audio", operators.Require(h.listenLive(true)))
+
+	list := pages.List()
+	site := &webkit.Site{Product: "Aerial hub", Pages: func() []webkit.Page { return list },
+		PasswordHint: "It is in the file " + PasswordFile + " in the hub's data folder."}
+	for _, pattern := range webkit.Patterns() {
+		mux.Handle(pattern, site)
+	}
+	return mux
+}
+
+// AddSite makes a site and returns its password, which is not stored.
+func (h *Hub) AddSite(name, zone string) (password string, err error) {
+	password, secrets := siteauth.NewPassword(name)
+	return password, h.db.AddSite(name, zone, secrets)
+}
+
+// NewSitePassword replaces a site's password.
+func (h *Hub) NewSitePassword(name string) (password string, err error) {
+	site, err := h.db.Site(name)
+	if err != nil {
+		return "", err
+	}
+	password, secrets := siteauth.NewPassword(site.Name)
+	return password, h.db.SetSecrets(site.ID, secrets)
+}

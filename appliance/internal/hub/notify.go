@@ -1,0 +1,66 @@
+package hub
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/hub/db"
+	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
+	"github.com/aerialbox/aerial/protocols/webradio"
+)
+
+// sendMail empties the outbox, or stops at the first message that must wait.
+func (h *Hub) sendMail(ctx context.Context) error {
+	for {
+		due, err := h.db.DueMail(time.Now())
+		if err != nil || len(due) == 0 {
+			return err
+		}
+		for _, m := range due {
+			err := h.opts.Mail.Send(ctx, h.message(m.Job))
+			if errors.Is(err, mail.ErrRejected) {
+				h.opts.Log.Warn("the mail server refused a message for good", "job", m.Job.Number, "error", err)
+			} else if err != nil {
+				wait := min(10*time.Second<<min(m.Tries, 10), time.Hour)
+				return errors.Join(err, h.db.MailLater(m.ID, time.Now().Add(wait)))
+			}
+			if err := h.db.MailDone(m.ID); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (h *Hub) message(job db.Job) mail.Message {
+	outcome := "is complete"
+	if job.Status.State == webradio.Failed {
+		outcome = "failed"
+	}
+	var b strings.Builder
+	line := func(label, value string) {
+		if value != "" {
+			fmt.Fprintf(&b, "%-10s %s\n", label+":", value)
+		}
+	}
+	fmt.Fprintf(&b, "Job %d %s.\n\n", job.Number, outcome)
+	line("Reason", job.Status.Comment)
+	line("Title", job.Title)
+	line("Site", job.Site)
+	line("Station", job.Station)
+	line("Start", job.Start.Format("2006-01-02 15:04:05 UTC"))
+	line("Length", job.End().Sub(job.Start).String())
+	if report, err := h.db.Report(job.Number); err == nil && report != nil { // the message is worth sending without it
+		line("Recorded", fmt.Sprintf("%.1f s; gaps: %d; silences: %d", report.Seconds, len(report.Gaps), len(report.Silences)))
+	}
+	switch {
+	case job.Recorded && h.opts.URL != "":
+		line("Listen", fmt.Sprintf("%s/ui/recordings/?job=%d", strings.TrimSuffix(h.opts.URL, "/"), job.Number))
+	case !job.Recorded:
+		line("At site", job.File)
+	}
+	return mail.Message{To: job.Notify, Body: b.String(), ID: fmt.Sprintf("job-%d-%d", job.Number, job.Start.Unix()),
+		Subject: fmt.Sprintf("Job %d %s: %s at %s", job.Number, outcome, job.Station, job.Site)}
+}
