@@ -42,7 +42,7 @@ func (k Kernel) frontends(adapter int) ([]frontendInfo, error) {
 	indexes, err := numbered(filepath.Dir(k.node(adapter, "frontend", 0)), "frontend")
 	var infos []frontendInfo
 	for _, index := range indexes {
-		info, problem := queryFrontend(k.node(adapter, "frontend", index))
+		info, problem := k.known.describe(k.node(adapter, "frontend", index), queryFrontend)
 		if problem != nil {
 			err = cmp.Or(err, problem)
 			continue

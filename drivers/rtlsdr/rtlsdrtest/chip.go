@@ -94,9 +94,12 @@ func (c *Chip) Vendor(read bool, value, index uint16, data []byte) bool {
 }
 
 func (c *Chip) i2c(read bool, address uint16, data []byte) bool {
+	if len(data) == 0 { // how Linux tells an RTL2832U from its predecessor
+		return read
+	}
 	own := map[Model]uint16{R820T: 0x34, R828D: 0x74, BlogV4: 0x74}[c.Model]
 	repeater := c.r.Demodulator[1][0x01]&0x08 != 0
-	if own == 0 || address != own || !repeater || len(data) == 0 || len(data) > 8 {
+	if own == 0 || address != own || !repeater || len(data) > 8 {
 		return false
 	}
 	if !read {
