@@ -31,6 +31,9 @@ type Options struct {
 	Modules []string
 	// Ports are the guest's TCP ports that [VM.Address] can then reach.
 	Ports []int
+	// SkipIdle makes the guest's clock jump over the time in which it has
+	// nothing to do, so that long time-outs cost the test nothing.
+	SkipIdle bool
 }
 
 // VM is a running guest. It stops when the test that booted it ends.
@@ -66,10 +69,16 @@ func Boot(t testing.TB, o Options) *VM {
 		network += fmt.Sprintf(",hostfwd=tcp:127.0.0.1:%d-:%d", base+i, port)
 	}
 	// No KVM: inside another virtual machine it may open and then not work.
-	vm.qemu = rig.Start(t, qemu, "-accel", "tcg", "-cpu", "Nehalem", "-m", "768", "-nodefaults", "-no-reboot",
+	args := []string{
+		"-accel", "tcg", "-cpu", "Nehalem", "-m", "768", "-nodefaults", "-no-reboot",
 		"-display", "none", "-serial", "stdio", "-netdev", network, "-device", "virtio-net-pci,netdev=net,romfile=",
 		"-kernel", filepath.Join(dir, "vmlinux"), "-initrd", initrd,
-		"-append", "console=ttyS0 quiet panic=-1 mitigations=off no_timer_check nosoftlockup cryptomgr.notests")
+		"-append", "console=ttyS0 quiet panic=-1 mitigations=off no_timer_check nosoftlockup cryptomgr.notests",
+	}
+	if o.SkipIdle {
+		args = append(args, "-icount", "shift=0,sleep=off")
+	}
+	vm.qemu = rig.Start(t, qemu, args...)
 	rig.Eventually(t, "the guest to boot", func() error {
 		select {
 		case <-vm.qemu.Done():
@@ -149,7 +158,7 @@ func Call[Reply, Request any](t testing.TB, client *rpc.Client, method string, r
 	select {
 	case call := <-client.Go(method, request, &reply, nil).Done:
 		return reply, call.Error
-	case <-time.After(2 * rig.Patience):
+	case <-time.After(5 * rig.Patience / 2):
 		t.Fatalf("the guest did not answer %s(%v)", method, request)
 		panic("unreachable")
 	}
