@@ -12,6 +12,7 @@ import (
 	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/aerialbox/aerial/appliance/internal/bridge"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 
@@ -71,7 +72,11 @@ func (b *box) serveHTTP(ctx context.Context, l net.Listener) error {
 		ErrorLog:    slog.NewLogLogger(b.book, slog.LevelWarn),
 	}
 	defer context.AfterFunc(ctx, func() { server.Close() })()
-	if err := server.Serve(netutil.LimitListener(l, maxHTTPClients)); ctx.Err() == nil {
+	l = &bridge.Express{
+		Listener: netutil.LimitListener(l, maxHTTPClients), Server: b.star,
+		ReadHeaderTimeout: server.ReadHeaderTimeout, IdleTimeout: server.IdleTimeout,
+	}
+	if err := server.Serve(l); ctx.Err() == nil {
 		return err
 	}
 	return nil
