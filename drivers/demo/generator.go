@@ -58,7 +58,7 @@ func (g *Generator) Time() time.Time { return g.start.Add(time.Duration(g.ticks)
 // Append appends the packets of the next Tick. A TDT comes first on each second.
 func (g *Generator) Append(dst []byte) ([]byte, error) {
 	at := g.Time()
-	frame, first := int(at.Nanosecond()/int(Tick)), g.ticks == 0
+	frame, first := at.Nanosecond()/int(Tick), g.ticks == 0
 	if frame == 0 {
 		dst = g.tdt.AppendSection(dst, dvbsi.TDT{UTC: at}.Section())
 		dst = g.tdt.AppendSection(dst, dvbsi.TOT{UTC: at, Zones: g.mux.Zones}.Section())

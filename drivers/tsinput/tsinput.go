@@ -56,7 +56,7 @@ func parseURL(source string) (*url.URL, error) {
 	case u.Scheme == "udp" || u.Scheme == "rtp" || u.Scheme == "http" || u.Scheme == "https":
 		return u, nil
 	}
-	return nil, fmt.Errorf("source %s is of an unknown kind; use demo:, a file, udp://, rtp://, http(s)://, dvb://, rtlsdr://, rtltcp://, iq:, rds: or nmos:", Name(source))
+	return nil, fmt.Errorf("source %s is of an unknown kind; use demo:, udp://, rtp://, http(s)://, dvb://, rtlsdr://, rtltcp://, iq:, rds:, nmos: or a file", Name(source))
 }
 
 // Check reports what is wrong with a source, as far as that can be told without

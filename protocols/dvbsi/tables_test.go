@@ -50,8 +50,8 @@ func TestTablesRoundTrip(t *testing.T) {
 	for range 300 {
 		tdt := TDT{instant()}
 		same(t, tdt, tdt.Section(), ParseTDT)
-		sign := time.Duration(rng.IntN(2)*2 - 1)
-		tot := TOT{instant(), []Zone{{"GBR", 3, sign * 90 * time.Minute, instant(), sign * time.Hour}}}
+		offset := time.Duration(rng.IntN(2)*2-1) * time.Hour
+		tot := TOT{instant(), []Zone{{"GBR", 3, offset * 3 / 2, instant(), offset}}}
 		same(t, tot, tot.Section(), ParseTOT)
 		sdt, eit := SDT{Header: header(TableSDTOther), Network: id()}, EIT{Header: header(TableEITActual), Network: id(), TransportStream: id()}
 		nit := NIT{Header: header(TableNITActual), Name: text()}

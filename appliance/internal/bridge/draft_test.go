@@ -173,13 +173,18 @@ func TestTheDraftsExampleValueForValue(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	served := make(chan error)
 	go func() { served <- server.ServeProgramme(ctx, port) }()
-	defer func() { stop(); <-served }()
+	defer func() {
+		if stop(); <-served != nil {
+			t.Error("the programme port failed")
+		}
+	}()
 
 	for _, request := range []string{"time", "summary", "services", "channels", "channel bbc one", "service 4287", "echotime 1278346870.0"} {
 		command, argument, _ := strings.Cut(request, " ")
-		if command == "time" {
+		switch command {
+		case "time":
 			receive(1278346870)
-		} else if command == "echotime" {
+		case "echotime":
 			receive(1278346875)
 		}
 		want := strings.SplitN(x.replies[request], " ", 3)
