@@ -133,6 +133,20 @@ func TestDamageCostsLittleAndNeverPanics(t *testing.T) {
 	}
 }
 
+func TestJoiningAnMP3StreamAnywhereMakesNoNoise(t *testing.T) {
+	file := ffmpeg(t, "-f", "lavfi", "-i", "sine=440:d=0.5:r=48000", "-b:a", "64k", "-f", "mp3", "-")
+	for cut := 500; cut < len(file)/2; cut += 97 {
+		got, err := decodeAll(file[cut:])
+		if err != nil {
+			t.Fatal(err)
+		}
+		// The tone's peak is 4096; its onset from silence may overshoot a little.
+		if peak := max(slices.Max(got), -slices.Min(got)); peak < 3500 || peak > 5500 {
+			t.Fatalf("joined at byte %d: the peak is %v", cut, peak)
+		}
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	f.Add(Tone(440, 0.002))
 	f.Add(adts(f, 48000)[:900])

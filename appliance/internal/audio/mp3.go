@@ -2,6 +2,7 @@ package audio
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"io"
 
@@ -66,6 +67,7 @@ type mp3Decoder struct {
 	codec *mp3.Decoder
 	pcm   [1152 * 4]byte
 	skip  int // bytes of encoder delay still to drop
+	held  int // bytes of main data that the library has for the next frame to borrow
 	// reservoir is the end of the MPEG-2 main data so far; see padded.
 	reservoir []byte
 }
@@ -91,11 +93,12 @@ func (d *mp3Decoder) decode(frame []byte) (b block, err error) {
 			err = fmt.Errorf("%v", p)
 		}
 		if err != nil {
-			d.codec, err = nil, fmt.Errorf("%w: %w", ErrCorrupt, err)
+			d.codec, d.held, err = nil, 0, fmt.Errorf("%w: %w", ErrCorrupt, err)
 		}
 	}()
 	d.feed.Reset()
 	d.feed.Write(frame)
+	d.silenceIfOrphaned(d.feed.Bytes())
 	if d.codec == nil {
 		if d.codec, err = mp3.NewDecoder(&d.feed); err != nil {
 			return b, err
@@ -122,8 +125,7 @@ func (d *mp3Decoder) padded(frame []byte) ([]byte, error) {
 	if mpegRate(frame) != 22050 {
 		return frame, nil
 	}
-	crc := 2 * int(^frame[1]&1)
-	d.reservoir = append(d.reservoir, after(frame, 4+crc+sideInfoLength(frame))...)
+	d.reservoir = append(d.reservoir, after(frame, sideInfoStart(frame)+sideInfoLength(frame))...)
 	d.reservoir = d.reservoir[max(0, len(d.reservoir)-reach):]
 	if doubled := 144 * mpegBitrate(frame) / 22050; (doubled+int(frame[2]>>1&1))/2 == len(frame) {
 		return frame, nil
@@ -138,6 +140,27 @@ func (d *mp3Decoder) padded(frame []byte) ([]byte, error) {
 	copy(roomy[len(roomy)-len(d.reservoir):], d.reservoir)
 	return roomy, nil
 }
+
+// silenceIfOrphaned empties a frame whose data begins in frames that were never
+// seen, as on joining a live stream. The library would decode it as loud noise.
+func (d *mp3Decoder) silenceIfOrphaned(frame []byte) {
+	start, length := sideInfoStart(frame), sideInfoLength(frame)
+	if len(frame) < start+length {
+		return
+	}
+	side, shift := frame[start:start+length], 8 // main_data_begin has 8 bits, or 9 in MPEG-1
+	if mpegVersion(frame) == mpeg1 {
+		shift = 7
+	}
+	if int(binary.BigEndian.Uint16(side)>>shift) > d.held {
+		clear(side)
+		binary.BigEndian.PutUint16(side, uint16(d.held<<shift))
+	}
+	d.held = int(binary.BigEndian.Uint16(side)>>shift) + len(frame) - start - length
+}
+
+// sideInfoStart is the size of the header, with its checksum if it has one.
+func sideInfoStart(h []byte) int { return 4 + 2*int(^h[1]&1) }
 
 // sideInfoLength is the size of the side information that follows the header.
 func sideInfoLength(h []byte) int {
