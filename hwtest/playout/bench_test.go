@@ -37,23 +37,24 @@ func BenchmarkSerial(b *testing.B) {
 	const count, first, gap = 1000, 500 * time.Millisecond, 20 * time.Millisecond
 	s, term, bare := newStation(b, ""), newTerminal(b), newTerminal(b)
 	lines, bareLines := term.lines(), bare.lines()
+	at := func(i int) time.Duration { return first + time.Duration(i)*gap }
 	var events []string
-	for i := range time.Duration(count) {
-		events = append(events, serial((first+i*gap).Seconds(), fmt.Sprint(int(i))))
+	for i := range count {
+		events = append(events, serial(at(i).Seconds(), fmt.Sprint(i)))
 	}
 	s.play(b, scriptFile(b, events...), "--serial", term.path)
 	time.Sleep(settle)
 	sent, _ := s.change(b, "Quiz")
 	go func() {
-		for i := range time.Duration(count) {
-			time.Sleep(time.Until(sent.Add(first + i*gap + gap/2)))
+		for i := range count {
+			time.Sleep(time.Until(sent.Add(at(i) + gap/2)))
 			fmt.Fprintln(bare.slave, "x")
 		}
 	}()
 	var ours, peer []time.Duration
-	for i := range time.Duration(count) {
-		ours = append(ours, next(b, lines).at.Sub(sent)-first-i*gap)
-		peer = append(peer, next(b, bareLines).at.Sub(sent)-first-i*gap-gap/2)
+	for i := range count {
+		ours = append(ours, next(b, lines).at.Sub(sent)-at(i))
+		peer = append(peer, next(b, bareLines).at.Sub(sent)-at(i)-gap/2)
 	}
 	b.ReportMetric(report(b, "aerial", ours)/report(b, "bare", peer), "p99-ratio")
 }

@@ -5,8 +5,11 @@ package playout
 import (
 	"encoding/base64"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/aerialbox/aerial/hwtest/internal/browser"
@@ -68,6 +71,21 @@ func TestSecondScreen(t *testing.T) {
 	call(t, s.Box, "POST", "/api/playout/rehearsal", `{"script": "quiz.json", "offset_s": 599.5}`)
 	b.WaitText("too late")
 	b.Wait(`document.querySelectorAll("#feed li").length === 1`)
+
+	// The example in the manual, on another origin.
+	manual, err := os.ReadFile("../../docs/second-screen.md")
+	must(t, err)
+	_, example, _ := strings.Cut(string(manual), "```html")
+	example, _, _ = strings.Cut(example, "```")
+	site := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/html")
+		fmt.Fprint(w, strings.NewReplacer("http://aerial.local", s.URL, "bbc one", channel).Replace(example))
+	}))
+	defer site.Close()
+	b.Open(site.URL)
+	b.Wait(`performance.getEntriesByType("resource").some((r) => r.name.includes("/playout/script"))`)
+	s.change(t, "Quiz")
+	b.WaitText("Who pressed the buzzer first?")
 
 	b.Open(s.URL + "/playout/files/page.html")
 	b.Wait(`document.title === "stored" && origin === "null"`)

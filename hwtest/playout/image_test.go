@@ -127,6 +127,9 @@ func TestImageDrivesAPinASerialPortAndASpeaker(t *testing.T) {
 			return nil
 		})
 	}
+	wav, err := os.ReadFile(vm.AudioFile)
+	must(t, err)
+	t.Logf("heard %.2f s of the first tone's 1.5 s", toneSeconds(wav, tones[0].hertz))
 	vm.Call(t, "DELETE", "/api/playout/rehearsal", "")
 	pinsAre(false)
 	serialIs("hello from a script\nsafe\n")
