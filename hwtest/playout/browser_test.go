@@ -68,7 +68,7 @@ func TestSecondScreen(t *testing.T) {
 	s.change(t, "<b>News</b>")
 	b.WaitText("<b>News</b>")
 	b.WaitText("Nothing for this programme")
-	call(t, s.Box, "POST", "/api/playout/rehearsal", `{"script": "quiz.json", "offset_s": 599.5}`)
+	call(t, s.Box, "POST", "/api/playout/rehearsal", `{"script": "quiz.json", "offset_s": 597}`)
 	b.WaitText("too late")
 	b.Wait(`document.querySelectorAll("#feed li").length === 1`)
 
