@@ -19,6 +19,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/access"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/version"
 )
 
 const (
@@ -120,7 +121,9 @@ func (s *Server) certificate(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 func (s *Server) load() (tls.Certificate, error) {
 	web := s.Settings.Web
 	if web.Certificate == "" {
-		return access.SelfSigned(filepath.Join(s.DataDir, "https.pem"), s.names(), time.Now())
+		// A Pi has no battery: until it learns the time, it is 1970.
+		now := slices.MaxFunc([]time.Time{time.Now(), version.BuildDate()}, time.Time.Compare)
+		return access.SelfSigned(filepath.Join(s.DataDir, "https.pem"), s.names(), now)
 	}
 	c, err := tls.LoadX509KeyPair(s.inData(web.Certificate), s.inData(web.Key))
 	if err != nil {
