@@ -17,12 +17,13 @@ import (
 // A file that sets nothing, or that was passed to ExpectShipped, is taken to
 // have come with an update, and changes nothing.
 //
-// A broken file changes nothing, and stays a Problem. If the result cannot be
-// written it is in force all the same, and the error says so.
+// A broken file changes nothing, and is a Problem until the next Save. If the
+// result cannot be written it is in force all the same, and the error says so.
 func (s *Store) Import(bootFile []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.publish(func(n *snapshot) { n.cardProblem = nil })
+	s.brokenCard = ""
 	sum := digest(bootFile)
 	if sum == s.state.Card {
 		return nil
@@ -31,6 +32,7 @@ func (s *Store) Import(bootFile []byte) error {
 	if err != nil {
 		err = fmt.Errorf("aerial.toml on the card, %w", err)
 		s.publish(func(n *snapshot) { n.cardProblem = err })
+		s.brokenCard = sum
 		return err
 	}
 	if sum == s.state.Shipped || len(keys) == 0 {

@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -29,9 +30,10 @@ type Store struct {
 	stateFile store.File[state]
 	now       atomic.Pointer[snapshot]
 
-	mu     sync.Mutex // held while the settings change
-	state  state
-	onDisk string // the digest of the file as last read or written
+	mu         sync.Mutex // held while the settings change
+	state      state
+	onDisk     string // the digest of the file as last read or written
+	brokenCard string // the digest of the card's file, while it is a Problem
 }
 
 // snapshot is what readers see. It does not change once published.
@@ -168,7 +170,7 @@ func (s *Store) Reload() {
 
 // Save checks text, writes it to the file and puts it in force. If it fails,
 // nothing changes. A broken file that it replaces is kept, with .broken added to
-// its name.
+// its name; a broken file on the card is no longer a Problem.
 func (s *Store) Save(text string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -183,7 +185,9 @@ func (s *Store) save(text string) error {
 	if err := s.write(doc.text); err != nil {
 		return err
 	}
-	s.publish(func(n *snapshot) { n.settings, n.doc, n.fileProblem = settings, doc, nil })
+	s.publish(func(n *snapshot) { n.settings, n.doc, n.fileProblem, n.cardProblem = settings, doc, nil, nil })
+	// The card may be far away. Its owner has seen the fault, and gone on without it.
+	s.state.Card, s.brokenCard = cmp.Or(s.brokenCard, s.state.Card), ""
 	// The file is safe, so the change stands even if its spare copy is not.
 	_ = s.saveState()
 	return nil

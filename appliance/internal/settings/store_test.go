@@ -107,15 +107,20 @@ func TestImport(t *testing.T) {
 	}
 }
 
-func TestABrokenCardIsReportedAtEveryBoot(t *testing.T) {
+func TestABrokenCardIsReportedUntilASave(t *testing.T) {
 	path := newStore(t, "name = 'attic'\npassword = 'kept'\n[web]\nmdns = false").Path()
+	card := []byte("name = 'shed'\n[web]\nhttps_port = -1\n")
+	var s *Store
 	for range 2 {
-		s := Open(path)
-		err := s.Import([]byte("name = 'shed'\n[web]\nhttps_port = -1\n"))
+		s = Open(path)
+		err := s.Import(card)
 		if err == nil || !strings.Contains(s.Problem().Error(), "on the card, line 3") || s.Current().Name != "attic" {
 			t.Fatalf("got %q, %v", s.Current().Name, s.Problem())
 		}
 	}
+	must(t, s.Edit(Change{Values: map[string]string{"name": "shed"}}))
+	must(t, s.Problem())
+	must(t, Open(path).Import(card))
 }
 
 func TestImportWithoutStorage(t *testing.T) {
