@@ -16,6 +16,7 @@ const (
 	sessionLife    = 7 * 24 * time.Hour
 	maxSessions    = 256
 	maxSignInBytes = 4 << 10
+	signInPatience = 30 * time.Second
 )
 
 // sessions lives in memory only: a restart signs everyone out.
@@ -108,6 +109,8 @@ func (g *Guard) signIn(w http.ResponseWriter, r *http.Request) {
 	var body struct {
 		Password string `json:"password"`
 	}
+	// Anyone may send this body, so it may not dawdle. A test's recorder has no deadlines.
+	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(signInPatience))
 	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxSignInBytes)).Decode(&body) != nil {
 		refuse(w, http.StatusBadRequest, `send {"password": "…"}, in at most 4 KiB`)
 		return

@@ -26,7 +26,7 @@ func checkSound(o Options) Check {
 	devices, err := alsa.Devices()
 	var found []string
 	for _, d := range devices {
-		found = append(found, d.String())
+		found = append(found, fmt.Sprintf("%s (%v)", d.Name, d))
 	}
 	c := listing("Sound", found, err)
 	if c.Result != Pass || o.Running != nil {

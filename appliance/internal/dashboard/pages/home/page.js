@@ -60,7 +60,8 @@ function showConnect(status) {
     ]));
 }
 
-let latest = null;
+let latest = null; // [services, reception]
+let servicesDue = 0;
 
 poll(1000, async () => {
   const asked = performance.now();
@@ -71,10 +72,12 @@ poll(1000, async () => {
   showConnect(status);
   const { receivers } = status.reception;
   const [services, history] = await Promise.all([
-    api.get("/api/now"),
+    asked < servicesDue ? latest[0] : api.get("/api/now"),
     receivers.length === 1 && api.get(`/api/signal?span=5m&receiver=${encodeURIComponent(receivers[0].id)}`),
   ]);
   showReception(status.reception, history);
+  // A satellite network's list is too long to fetch every second.
+  if (services !== latest?.[0]) servicesDue = asked + Math.min(10000, services.length * 10);
   latest = [services, status.reception];
   showServices(...latest);
 });

@@ -52,7 +52,7 @@ function show(next) {
 function showProblems({ problem, sources_overridden }) {
   fill($("#problem"),
     problem && notice("bad", el("b", problem), el("br"), "The box is running on its last good settings, shown below. ",
-      problem.includes("on the card") ? "Correct the file on the card, or make the change here." : "Correct the file, or save here to replace it; the broken one is kept beside it."),
+      problem.includes("on the card") ? "Correct the file on the card, or make the change here: saving sets that file aside until it is next edited." : "Correct the file, or save here to replace it; the broken one is kept beside it."),
     sources_overridden && notice("info", "This run takes its sources from the command line, so Source below has no effect until it is started without them."));
 }
 

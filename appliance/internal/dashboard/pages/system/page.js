@@ -44,7 +44,8 @@ function showUpdate({ update, image }) {
   } else if (sent != null && sent < 1) {
     patch($("#update-state"), el("p", "Sending the update…"), progress(sent, "Upload"));
   } else if (["receiving", "installing", "restarting"].includes(update.state)) {
-    patch($("#update-state"), el("p", update.message || "Installing. Leave the power on."), progress(update.done_bytes / update.total_bytes, "Installation"));
+    patch($("#update-state"), el("p", update.message || "Installing. Leave the power on."),
+      progress(update.done_bytes < update.total_bytes ? update.done_bytes / update.total_bytes : null, "Installation"));
   } else {
     patch($("#update-state"), update.message && notice(updateTones[update.state] ?? "info", update.message),
       el("p", { class: "muted" }, "Choose an aerial.update file. It is checked first, settings and recordings are kept, and a system that does not start is undone."));
