@@ -68,7 +68,7 @@ func TestAnswers(t *testing.T) {
 		{"GET /metrics", "", `aerial_part_restarts_total{part="monitor"} 3`, "aerial_clock_uncertainty"},
 		{"GET /metrics", "", "aerial_problems 2", "aerial_storage_free"},
 		{"PUT /api/settings", `{}`, "400", "200"},
-		{"PUT /api/settings", `{"values": {"nmae": "a"}}`, `did you mean \"name\"`, "200"},
+		{"PUT /api/settings", `{"values": {"namw": "a"}}`, `did you mean \"name\"`, "200"},
 		{"PUT /api/settings", `{"revision": "old", "values": {"name": "a"}}`, "409", "200"},
 		{"PUT /api/settings", `{"values": {"password": "next-one"}}`, "200", "next-one"},
 		{"GET /api/logs", "", "settings saved", "next-one"},

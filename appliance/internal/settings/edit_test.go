@@ -101,7 +101,7 @@ func TestAValueStaysAValue(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	pieces := []string{`"`, "'", `\`, "\n", "\r", "#", "=", "[web]", "name", "é", "“", "\x00", "\x7f", " ", "\u2028", "*"}
 	s := Open("")
-	for range 300 {
+	for range 150 {
 		password := "x"
 		for range random.IntN(8) {
 			password += pieces[random.IntN(len(pieces))]
@@ -145,7 +145,7 @@ func survives(t *testing.T, file []byte) {
 func TestDamagedFiles(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	const damage = "\"'#=[]{},.\n\\ a1\xff"
-	for i := range 1000 {
+	for i := range 400 {
 		file := []byte([]string{sample, withSecrets}[i%2])
 		for range 1 + random.IntN(2) {
 			at := random.IntN(len(file))

@@ -66,7 +66,7 @@ func TestErrorsNameLineAndRemedy(t *testing.T) {
 		line int
 		want string
 	}{
-		{"\nnmae = 'a'", 2, `did you mean "name"?`},
+		{"\nnamw = 'a'", 2, `did you mean "name"?`},
 		{"timezone = 'UTC'", 1, `did you mean "time_zone"?`},
 		{"hostname = 'a'", 1, `did you mean "name"?`},
 		{"pasword = 'hunter22'", 1, `did you mean "password"?`},

@@ -17,6 +17,9 @@ var urlSecret = regexp.MustCompile(`(?i)://[^/\s:@"']*:([^/\s"]+)@|[?&](?:[a-z_]
 
 // urlSecrets returns the start and end of each secret in the URLs of text.
 func urlSecrets(text string) [][2]int {
+	if !strings.ContainsAny(text, "@=") { // as in most of what is logged
+		return nil
+	}
 	var spans [][2]int
 	for _, m := range urlSecret.FindAllStringSubmatchIndex(text, -1) {
 		spans = append(spans, [2]int{max(m[2], m[4]), max(m[3], m[5])})
