@@ -64,11 +64,8 @@ type locator struct {
 
 func parseLocator(s string) (locator, error) {
 	u, err := url.Parse(strings.TrimSpace(s))
-	if err != nil {
-		return locator{}, errors.Unwrap(err)
-	}
-	if (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" {
-		return locator{}, errors.New("not an absolute http:// or https:// URL")
+	if err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Hostname() == "" {
+		return locator{}, errors.New("not a valid, absolute http:// or https:// URL")
 	}
 	l := locator{scheme: u.Scheme, path: removeDotSegments(normaliseEscapes(rawPath(u)))}
 	if l.host, err = normaliseHost(u); err != nil {

@@ -74,14 +74,10 @@ func (s session) String() string {
 		line("a=fmtp:%d channel-order=SMPTE2110.(ST)", payload)
 		line("a=ptime:1")
 	}
-	// No PTP: the reference is the sender's own oscillator (RFC 7273 section
-	// 4.6; localmac is SMPTE ST 2110-10's name for it), and the media clock
-	// runs free of that reference (RFC 7273 section 5.1).
-	if len(s.mac) == 6 {
-		line("a=ts-refclk:localmac=%s", strings.ToUpper(portID(s.mac)))
-	} else {
-		line("a=ts-refclk:local")
-	}
+	// No PTP: the reference is the sender's own oscillator (SMPTE ST 2110-10
+	// section 8.2), and the media clock runs free of that reference (RFC 7273
+	// section 5.1).
+	line("a=ts-refclk:localmac=%s", strings.ToUpper(portID(s.mac)))
 	line("a=mediaclk:sender")
 	return b.String()
 }

@@ -85,13 +85,14 @@ func (o *outputs) keepRelaying(ctx context.Context, feed nmos.Feed, out *output)
 		if ctx.Err() != nil {
 			return
 		}
-		if out.fail(err) {
-			o.log.Warn("a sender is waiting for its station", "sender", feed.Label, "err", err)
-		}
+		news := out.fail(err)
 		select {
 		case <-ctx.Done():
-			return
+			return // at shutdown the receivers may go first, which is worth no warning
 		case <-time.After(retryInterval):
+		}
+		if news {
+			o.log.Warn("a sender is waiting for its station", "sender", feed.Label, "err", err)
 		}
 	}
 }
