@@ -9,15 +9,14 @@ import (
 	"strconv"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/aerialbox/aerial/appliance/internal/bridge"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 
-// maxHTTPClients bounds the connections to each HTTP port; more wait their turn.
-const maxHTTPClients = 2048
+// maxHTTPClients bounds the connections to each HTTP port.
+const maxHTTPClients = 4096
 
 // ports holds the listeners, by their distance from the base port. Any after
 // the STAR ports serve HTTP too.
@@ -73,7 +72,7 @@ func (b *box) serveHTTP(ctx context.Context, l net.Listener) error {
 	}
 	defer context.AfterFunc(ctx, func() { server.Close() })()
 	l = &bridge.Express{
-		Listener: netutil.LimitListener(l, maxHTTPClients), Server: b.star,
+		Listener: l, Server: b.star, MaxClients: maxHTTPClients,
 		ReadHeaderTimeout: server.ReadHeaderTimeout, IdleTimeout: server.IdleTimeout,
 	}
 	if err := server.Serve(l); ctx.Err() == nil {

@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/aerialbox/aerial/protocols/star"
@@ -20,21 +21,48 @@ type Express struct {
 	Server *star.Server
 	// ReadHeaderTimeout and IdleTimeout are those of the http.Server.
 	ReadHeaderTimeout, IdleTimeout time.Duration
+	// MaxClients bounds the open connections. Further ones are closed at once.
+	MaxClients int64
+
+	clients atomic.Int64
 }
 
 // Accept implements net.Listener.
 func (e *Express) Accept() (net.Conn, error) {
-	conn, err := e.Listener.Accept()
-	if err != nil {
-		return nil, err
+	for {
+		conn, err := e.Listener.Accept()
+		if err != nil {
+			return nil, err
+		}
+		c := &expressConn{Conn: conn, express: e}
+		if e.clients.Add(1) <= e.MaxClients {
+			return c, nil
+		}
+		c.Close()
 	}
-	return &expressConn{Conn: conn, express: e}, nil
 }
 
 type expressConn struct {
 	net.Conn
 	express *Express
 	passed  bool
+	closed  atomic.Bool
+}
+
+func (c *expressConn) Close() error {
+	if !c.closed.Swap(true) {
+		c.express.clients.Add(-1)
+	}
+	return c.Conn.Close()
+}
+
+// CloseWrite lets the http.Server refuse an upload without resetting the
+// connection, which could lose its answer.
+func (c *expressConn) CloseWrite() error {
+	if tcp, ok := c.Conn.(*net.TCPConn); ok {
+		return tcp.CloseWrite()
+	}
+	return nil
 }
 
 // Read does the work inside the http.Server's first read of the connection.

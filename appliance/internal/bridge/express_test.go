@@ -26,7 +26,7 @@ func TestExpressAnswersAsNetHTTPDoes(t *testing.T) {
 		passed.Add(1)
 		bridge.ServeHTTP(w, r)
 	}))
-	server.Listener = &Express{Listener: server.Listener, Server: bridge, ReadHeaderTimeout: time.Minute, IdleTimeout: time.Minute}
+	server.Listener = &Express{Listener: server.Listener, Server: bridge, ReadHeaderTimeout: time.Minute, IdleTimeout: time.Minute, MaxClients: 1}
 	server.Start()
 	defer server.Close()
 	conn, err := net.Dial("tcp", server.Listener.Addr().String())
@@ -53,6 +53,10 @@ func TestExpressAnswersAsNetHTTPDoes(t *testing.T) {
 	express := round()
 	if passed.Load() != 0 {
 		t.Error("a plain request reached net/http")
+	}
+	if resp, err := http.Get(server.URL + "/bridge"); err == nil {
+		resp.Body.Close()
+		t.Error("a client past the limit was served")
 	}
 	ask("POST", "/bridge")
 	if ordinary := round(); ordinary != express || passed.Load() != 4 {
