@@ -218,23 +218,19 @@ func (l link) request(ctx context.Context) (*http.Response, string, error) {
 	return nil, "", err
 }
 
-// open tells by content what is behind the link, since labels are often wrong.
+// open starts on whatever is behind the link. depth counts the M3U and PLS files so far.
 func (l link) open(ctx context.Context, depth int) (feed, error) {
 	resp, final, err := l.request(ctx)
 	if err != nil {
 		return nil, err
 	}
 	body := bufio.NewReader(resp.Body)
-	start, _ := body.Peek(16) // an error shows again at the next read
-	start = bytes.ToLower(bytes.TrimLeft(bytes.ReplaceAll(start, []byte{0}, nil), "\ufeff \t\r\n\xff\xfe"))
-	is := func(prefixes ...string) bool {
-		return slices.ContainsFunc(prefixes, func(p string) bool { return bytes.HasPrefix(start, []byte(p)) })
-	}
-	if !is("#ext", "[playl", "http:", "https:", "<?xml", "<!doc", "<html", "<mpd", "oggs", "flac", "riff") {
+	kind := sniff(body, resp.Header.Get("Content-Type"))
+	if kind == soundContent {
 		return newPlainFeed(l, resp, body)
 	}
 	defer resp.Body.Close()
-	if !is("#", "[", "http") {
+	if kind == otherContent {
 		return nil, fmt.Errorf("%w: %s sent %.40q, which is neither HLS nor an AAC or MP3 stream", errUnusable, host(final), resp.Header.Get("Content-Type"))
 	}
 	text, err := io.ReadAll(io.LimitReader(body, hls.MaxPlaylist+1))

@@ -23,6 +23,8 @@ const (
 	maxReconnect = 10 * time.Second
 	// More frames than a server sends at once to fill a new listener's buffer.
 	overlapFrames = 2048
+	// Some servers give a live stream a length of a gigabyte or more.
+	endlessLength = 1e9
 )
 
 func errNoFrames() error { return fmt.Errorf("%w: it holds no AAC or MP3 sound", errUnusable) }
@@ -82,7 +84,7 @@ type plainFeed struct {
 }
 
 func newPlainFeed(l link, resp *http.Response, body io.Reader) (feed, error) {
-	f := &plainFeed{link: l, buffer: make([]byte, 16<<10)}
+	f := &plainFeed{link: l, buffer: make([]byte, 16<<10), finite: resp.ContentLength >= 0 && resp.ContentLength < endlessLength}
 	return f, f.use(resp, body)
 }
 
@@ -92,7 +94,7 @@ func (f *plainFeed) use(resp *http.Response, body io.Reader) error {
 		resp.Body.Close()
 		return fmt.Errorf("%w: %w", errUnusable, err)
 	}
-	f.body, f.audio, f.finite, f.splitter = resp.Body, audio, resp.ContentLength >= 0, splitter{}
+	f.body, f.audio, f.splitter = resp.Body, audio, splitter{}
 	return nil
 }
 
@@ -144,7 +146,7 @@ func (f *plainFeed) read() ([]frame, error) {
 }
 
 func (f *plainFeed) reconnect(ctx context.Context) error {
-	resp, _, err := f.link.request(ctx) //nolint:bodyclose // read closes it
+	resp, _, err := f.link.request(ctx)
 	if err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package netradio
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -169,4 +170,28 @@ func TestPlainStreamStandsInForTheService(t *testing.T) {
 		t.Error(err)
 	}
 	wantCounts(t, s, 1, 0)
+}
+
+func TestReopeningIsLimitedEvenWhenItWorks(t *testing.T) {
+	cdn := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) { live(w, r, numbered(0, 20)) })
+	s := mock.New(t, 1, false, func(w http.ResponseWriter, _ *http.Request, _ int) { mock.Redirect(w, cdn.URL, 0) })
+	b := newBox(t, s)
+	b.station(t, id(s.URL+selector))
+	for range reopenBurst + 1 {
+		if _, err := b.job(t, "job"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	// On a slow machine some turns have come back by now; take those too.
+	reopens := b.ledger.occasion("job").reopens
+	reopens.ReserveN(time.Now(), reopenBurst)
+	if reopens.Tokens() > -reopenBurst/2 {
+		t.Error("the openings were not counted")
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+	defer cancel()
+	if _, err := b.Listen(ctx, "Test", "job"); err == nil {
+		t.Error("opened out of turn")
+	}
+	wantCounts(t, s, reopenBurst+1)
 }

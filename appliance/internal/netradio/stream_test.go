@@ -54,6 +54,8 @@ func TestPlainStreamIsRejoinedWithoutRepeats(t *testing.T) {
 		case 2:
 			w.WriteHeader(http.StatusNotFound)
 		case 3:
+			_, _ = io.WriteString(w, "<html>A page with a length is not the end of the stream.")
+		case 4:
 			shout(w, numbered(20, 50))
 		default:
 			live(w, r, numbered(70, 80))
