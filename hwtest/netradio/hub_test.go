@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -60,8 +61,8 @@ func (h hub) await(t *testing.T, number int, state string) string {
 	return job.Comment
 }
 
-// hubJob has a hub order two recordings from a box: of a live stream with
-// faults, and of one that is not offered here.
+// hubJob has a hub order three recordings from a box: of a live stream with
+// faults, of one that is not offered here, and of HE-AAC.
 func hubJob(t *testing.T, source string) {
 	const seconds = 20
 	o := newOrigin(t, source, false)
@@ -70,9 +71,11 @@ func hubJob(t *testing.T, source string) {
 		asked <- time.Now()
 		mock.Refuse(w, http.StatusForbidden, "geolocation")
 	})
+	plus, plusSent := serveHEAAC(t)
 	h := startHub(t)
+	o.start()
 	start := time.Now().Add(15 * time.Second).Truncate(time.Second)
-	for _, name := range []string{"Live", "Abroad"} {
+	for _, name := range []string{"Live", "Abroad", "Plus"} {
 		h.call(t, "POST", "/api/sites/attic/stations", fmt.Sprintf(`{"name": %q, "band": "NET"}`, name))
 		h.call(t, "POST", "/api/jobs", fmt.Sprintf(`{"site": "attic", "station": %q, "start": %q, "duration_s": %d}`, name, start.UTC().Format(time.RFC3339), seconds))
 	}
@@ -86,19 +89,30 @@ url = %q
 [[netradio.station]]
 name = "Abroad"
 url = %q
-`, h.url+"/", h.sitePassword, o.url(), byAddress(abroad)+selection)})
+[[netradio.station]]
+name = "Plus"
+url = %q
+`, h.url+"/", h.sitePassword, o.url(), byAddress(abroad)+selection, byAddress(plus))})
 
 	if comment := h.await(t, 2, "failed"); !strings.Contains(comment, "not offered in your country") {
 		t.Errorf("the hub was told: %s", comment)
 	}
 	h.await(t, 1, "complete")
 	recording := h.call(t, "GET", "/api/recordings/1/file", "")
-	const bytesPerSecond = 128000 / 8
-	if len(recording) < seconds/2*bytesPerSecond || !bytes.Contains(read(t, source), recording) {
-		t.Errorf("the hub's %d bytes are not an unbroken piece of the encoder's output", len(recording))
+	path := filepath.Join(t.TempDir(), "recording.aac")
+	if err := os.WriteFile(path, recording, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	length := float64(len(ffmpeg(t, "-i", path, "-f", "s16le", "-"))) / (48000 * 4)
+	if length < seconds/2 || length > seconds+1 || !bytes.Contains(read(t, source), recording) {
+		t.Errorf("the hub's %.1f s are not the job's unbroken piece of the encoder's output", length)
+	}
+	h.await(t, 3, "complete")
+	if got := h.call(t, "GET", "/api/recordings/3/file", ""); len(got) < len(plusSent)/3 || !bytes.Contains(plusSent, got) {
+		t.Errorf("the hub's %d bytes of HE-AAC are not the broadcaster's", len(got))
 	}
 	if counts := append(o.selector.Counts(), abroad.Counts()...); !slices.Equal(counts, []int{2, 0, 1}) {
 		t.Fatalf("requests to MediaSelector: %v, want a renewal for the first job and no retry for the second", counts)
 	}
-	t.Logf("recorded %.1f s; the refused job asked %v early", float64(len(recording))/bytesPerSecond, start.Sub(<-asked))
+	t.Logf("recorded %.2f s; the refused job asked %v early", length, start.Sub(<-asked))
 }

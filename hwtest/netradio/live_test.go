@@ -144,14 +144,18 @@ func icecast(t *testing.T, tap, source string) {
 	}
 }
 
-// heAAC serves a broadcaster's HE-AAC v2, labelled as plain AAC.
-func heAAC(t *testing.T, tap string) {
+// serveHEAAC serves 22 s of a broadcaster's HE-AAC v2, labelled as plain AAC.
+func serveHEAAC(t *testing.T) (s *mock.Server, sent []byte) {
 	path := filepath.Join(t.TempDir(), "he.aac")
 	ffmpeg(t, "-v", "quiet", "-i", captest.Path(t, "captures/dvb/de-dvbt2.ts"), "-map", "0:a:0", "-c", "copy", "-f", "data", path)
-	sent := read(t, path)
-	s := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) {
+	sent = read(t, path)
+	return mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) {
 		http.ServeContent(w, r, "he.aac", time.Time{}, bytes.NewReader(sent))
-	})
+	}), sent
+}
+
+func heAAC(t *testing.T, tap string) {
+	s, sent := serveHEAAC(t)
 	if got := rig.Output(t, tap, "record", t.TempDir(), byAddress(s)); len(got) < len(sent)*9/10 || !bytes.Contains(sent, []byte(got)) {
 		t.Errorf("recorded %d of %d bytes, or changed them", len(got), len(sent))
 	}

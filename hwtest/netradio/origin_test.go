@@ -48,10 +48,11 @@ func encode(t *testing.T, codec string) string {
 }
 
 // origin is MediaSelector and a faulty CDN in front of a live ffmpeg, which
-// starts at the first request.
+// starts at the first request, if not before.
 type origin struct {
 	selector *mock.Server
 	dir      string
+	start    func()
 
 	mu       sync.Mutex
 	token    int
@@ -81,7 +82,7 @@ func newOrigin(t *testing.T, source string, packed bool) *origin {
 	}
 	var encoder sync.WaitGroup
 	t.Cleanup(encoder.Wait)
-	start := sync.OnceFunc(func() {
+	o.start = sync.OnceFunc(func() {
 		encoder.Go(func() {
 			for _, args := range runs {
 				out, err := exec.CommandContext(t.Context(), "ffmpeg", append([]string{"-v", "error", "-nostdin"}, args...)...).CombinedOutput()
@@ -93,7 +94,7 @@ func newOrigin(t *testing.T, source string, packed bool) *origin {
 	})
 	cdn := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) { o.serve(w, r) })
 	o.selector = mock.New(t, 2, false, func(w http.ResponseWriter, _ *http.Request, _ int) {
-		start()
+		o.start()
 		o.mu.Lock()
 		defer o.mu.Unlock()
 		mock.Redirect(w, fmt.Sprintf("%s/t%%3d%d/edge", byAddress(cdn), o.token), 15*time.Minute)
