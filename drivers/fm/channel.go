@@ -24,7 +24,7 @@ const (
 	channelPass   = 112e3
 	channelStop   = 144e3
 	overlapPass   = 120e3 // the neighbour's band is whole from here,
-	overlapStop   = 70e3  // and gone by here
+	overlapStop   = 60e3  // and gone by here
 	neighbourEdge = 365e3
 )
 
@@ -40,7 +40,7 @@ const (
 
 const (
 	// trialEvery is the blocks between trials; the two sides take turns.
-	trialEvery = 12
+	trialEvery = 25
 	// A treatment must shrink the ripple to this fraction to be worth having.
 	// Cutting off mere noise does not.
 	worthwhile = 0.72
@@ -66,7 +66,7 @@ type channel struct {
 	bandTaps      []float32
 	tone          dsp.IQ // at the middle of the upper neighbour's band
 	shifted, band dsp.IQ
-	clean         dsp.IQ
+	clean, trial  dsp.IQ
 	amplitude     []float32
 }
 
@@ -80,10 +80,11 @@ func newChannel(rate float64, step, outputs int) *channel {
 	if step > 1 {
 		inner, outer := (overlapPass+overlapStop)/2, min(neighbourEdge, rate-channelStop)
 		half, slope := (outer-inner)/2, (overlapPass-overlapStop)/2
-		c.bandTaps = dsp.Pad(dsp.LowPass(rate, half-slope, half+slope, 56))
+		c.bandTaps = dsp.Pad(dsp.LowPass(rate, half-slope, half+slope, 48))
 		c.band, c.clean, c.amplitude = dsp.NewIQ(block+history), dsp.NewIQ(block+history), make([]float32, block+history)
 		history += len(c.bandTaps)
 		c.tone, c.shifted = dsp.NewIQ(block+history), dsp.NewIQ(block+history)
+		c.trial = dsp.NewIQ(outputs)
 		c.tone.Tone((inner + half) / rate)
 	}
 	c.re, c.im = dsp.NewLine(history, block), dsp.NewLine(history, block)
@@ -163,18 +164,17 @@ func (c *channel) extract(above bool) {
 	back(c.band, c.band, c.aligned(c.tone))
 }
 
-// try picks the treatment for one side. dst holds the block as now treated,
-// and afterwards as newly treated.
-func (c *channel) try(s *side, dst dsp.IQ) {
-	if !c.treating() && c.block().Power() < (1+quietOutside)*dst.Power() {
+// try picks the treatment for one side. now is the block as now treated.
+func (c *channel) try(s *side, now dsp.IQ) {
+	if !c.treating() && c.block().Power() < (1+quietOutside)*now.Power() {
 		return
 	}
 	was := s.treatment
-	s.ripple[was] += (c.ripple(dst) - s.ripple[was]) / 2
+	s.ripple[was] += (c.ripple(now) - s.ripple[was]) / 2
 	for t := range treatments {
 		if s.treatment = t; t != was {
-			c.render(dst)
-			s.ripple[t] += (c.ripple(dst) - s.ripple[t]) / 2
+			c.render(c.trial)
+			s.ripple[t] += (c.ripple(c.trial) - s.ripple[t]) / 2
 		}
 	}
 	s.treatment = cancel
@@ -184,7 +184,6 @@ func (c *channel) try(s *side, dst dsp.IQ) {
 	if s.ripple[s.treatment] >= worthwhile*s.ripple[ignore] {
 		s.treatment = ignore
 	}
-	c.render(dst)
 }
 
 // ripple is the variance of a signal's amplitude, relative to its square.

@@ -39,6 +39,10 @@ func FIR(dst, src, taps []float32, step int) {
 		return
 	}
 	_ = src[(len(dst)-1)*step+len(taps)-1] // the kernel checks no bounds
+	if step == 1 {
+		done := dense(dst, src, taps)
+		dst, src = dst[done:], src[done:]
+	}
 	n := 0
 	if accelerated() && len(dst) >= 8 && step > 0 && len(taps) > 0 && len(taps)%TapAlign == 0 {
 		n = len(dst) &^ 7

@@ -88,3 +88,109 @@ taps:
 	JNZ        outputs
 	VZEROUPPER
 	RET
+
+// func fir64(dst, src, taps *float32, n, ntaps int)
+//
+// Unaligned loads are what limits fir8. Here Y0 to Y7 hold 64 outputs in a row,
+// so one load of samples serves up to three taps that lie eight apart.
+TEXT ·fir64(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), DI
+	MOVQ src+8(FP), SI
+	MOVQ n+24(FP), CX
+
+outputs:
+	VXORPS Y0, Y0, Y0
+	VXORPS Y1, Y1, Y1
+	VXORPS Y2, Y2, Y2
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	VXORPS Y7, Y7, Y7
+	MOVQ   SI, AX
+	MOVQ   taps+16(FP), DX
+	MOVQ   ntaps+32(FP), R8
+
+taps:
+	MOVQ $8, BX
+	CMPQ R8, $24
+	JLT  single
+
+triple:
+	VBROADCASTSS (DX), Y8
+	VBROADCASTSS 32(DX), Y9
+	VBROADCASTSS 64(DX), Y10
+	VMOVUPS      (AX), Y12
+	VFMADD231PS  Y12, Y8, Y0
+	VMOVUPS      32(AX), Y13
+	VFMADD231PS  Y13, Y8, Y1
+	VFMADD231PS  Y13, Y9, Y0
+	VMOVUPS      64(AX), Y12
+	VFMADD231PS  Y12, Y8, Y2
+	VFMADD231PS  Y12, Y9, Y1
+	VFMADD231PS  Y12, Y10, Y0
+	VMOVUPS      96(AX), Y13
+	VFMADD231PS  Y13, Y8, Y3
+	VFMADD231PS  Y13, Y9, Y2
+	VFMADD231PS  Y13, Y10, Y1
+	VMOVUPS      128(AX), Y12
+	VFMADD231PS  Y12, Y8, Y4
+	VFMADD231PS  Y12, Y9, Y3
+	VFMADD231PS  Y12, Y10, Y2
+	VMOVUPS      160(AX), Y13
+	VFMADD231PS  Y13, Y8, Y5
+	VFMADD231PS  Y13, Y9, Y4
+	VFMADD231PS  Y13, Y10, Y3
+	VMOVUPS      192(AX), Y12
+	VFMADD231PS  Y12, Y8, Y6
+	VFMADD231PS  Y12, Y9, Y5
+	VFMADD231PS  Y12, Y10, Y4
+	VMOVUPS      224(AX), Y13
+	VFMADD231PS  Y13, Y8, Y7
+	VFMADD231PS  Y13, Y9, Y6
+	VFMADD231PS  Y13, Y10, Y5
+	VMOVUPS      256(AX), Y12
+	VFMADD231PS  Y12, Y9, Y7
+	VFMADD231PS  Y12, Y10, Y6
+	VMOVUPS      288(AX), Y13
+	VFMADD231PS  Y13, Y10, Y7
+	ADDQ         $4, AX
+	ADDQ         $4, DX
+	DECQ         BX
+	JNZ          triple
+	ADDQ         $64, AX
+	ADDQ         $64, DX
+	SUBQ         $24, R8
+	JNZ          taps
+	JMP          store
+
+single:
+	VBROADCASTSS (DX), Y8
+	VFMADD231PS  (AX), Y8, Y0
+	VFMADD231PS  32(AX), Y8, Y1
+	VFMADD231PS  64(AX), Y8, Y2
+	VFMADD231PS  96(AX), Y8, Y3
+	VFMADD231PS  128(AX), Y8, Y4
+	VFMADD231PS  160(AX), Y8, Y5
+	VFMADD231PS  192(AX), Y8, Y6
+	VFMADD231PS  224(AX), Y8, Y7
+	ADDQ         $4, AX
+	ADDQ         $4, DX
+	DECQ         R8
+	JNZ          single
+
+store:
+	VMOVUPS Y0, (DI)
+	VMOVUPS Y1, 32(DI)
+	VMOVUPS Y2, 64(DI)
+	VMOVUPS Y3, 96(DI)
+	VMOVUPS Y4, 128(DI)
+	VMOVUPS Y5, 160(DI)
+	VMOVUPS Y6, 192(DI)
+	VMOVUPS Y7, 224(DI)
+	ADDQ    $256, DI
+	ADDQ    $256, SI
+	SUBQ    $64, CX
+	JNZ     outputs
+	VZEROUPPER
+	RET

@@ -52,7 +52,7 @@ func TestUnpack(t *testing.T) {
 func TestFIR(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
 	for range 200 {
-		n, step, taps := 1+r.IntN(40), 1+r.IntN(21), random(r, 4*(1+r.IntN(40)))
+		n, step, taps := 1+r.IntN(150), max(1, r.IntN(30)-9), random(r, 4*(1+r.IntN(40)))
 		src, dst := random(r, (n-1)*step+len(taps)), guarded(t, n)
 		FIR(dst, src, taps, step)
 		for k, got := range dst {
