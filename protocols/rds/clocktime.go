@@ -19,6 +19,8 @@ const (
 	// Two times agree if they differ by the time between them, give or take
 	// a minute: some stations repeat the group throughout its minute.
 	agreement = 63 * time.Second
+	// A log may leave groups out, so a spotless time may be this much later.
+	maxSkip = 50 * time.Minute
 )
 
 type clockGroup struct {
@@ -40,13 +42,14 @@ func parseClockGroup(g Group) (clockGroup, bool) {
 	return clockGroup{(mjd-unixEpochMJD)*86400 + hour*3600 + minute*60, halfHours * 1800, g.At}, true
 }
 
-func (c clockGroup) agrees(earlier clockGroup) bool {
+// follows reports whether c is where an earlier time leads, or up to late after it.
+func (c clockGroup) follows(earlier clockGroup, late time.Duration) bool {
 	gap := time.Duration(c.unix-earlier.unix)*time.Second - (c.at - earlier.at)
-	return earlier.unix != 0 && gap.Abs() <= agreement
+	return earlier.unix != 0 && gap >= -agreement && gap <= late
 }
 
 // clockFilter keeps noise from passing as a date. A time is let through if it
-// agrees with an earlier one, or if it is the first and arrived spotless.
+// agrees with an earlier one, or arrived spotless and has none to contradict it.
 type clockFilter struct {
 	accepted  clockGroup
 	candidate clockGroup
@@ -61,9 +64,9 @@ func (f *clockFilter) put(g Group) (ClockTime, bool) {
 	if !ok {
 		return ClockTime{}, false
 	}
-	agreed := c.agrees(f.accepted) || c.agrees(f.candidate)
-	first := f.accepted.unix == 0 && status == Intact
-	if !agreed && !first {
+	agreed := c.follows(f.accepted, agreement) || c.follows(f.candidate, agreement)
+	credible := status == Intact && (f.accepted.unix == 0 || c.follows(f.accepted, maxSkip))
+	if !agreed && !credible {
 		f.candidate = c
 		return ClockTime{}, false
 	}

@@ -3,6 +3,7 @@ package rds
 import (
 	"slices"
 	"strings"
+	"time"
 )
 
 // Station is what a station has said of itself so far.
@@ -54,8 +55,9 @@ const (
 	ChangedClock
 )
 
-// A new PI must come this many times in a row: twice to be known at all, more
-// to oust a known one, since noise and distant stations both bring false codes.
+// A new PI must come this many times in a row: twice to be known at all (or once
+// in a spotless group), and more to oust a known one, since noise and distant
+// stations both bring false codes.
 const (
 	piToLearn  = 2
 	piToChange = 6
@@ -70,6 +72,7 @@ type Decoder struct {
 	newPICount int
 	flags      uint16 // TP and PTY of the previous group
 	flagsKnown bool
+	lastAt     time.Duration
 
 	ps      field
 	psShown [8]byte
@@ -102,7 +105,11 @@ func (d *Decoder) Decode(g Group) Change {
 		d.station.Name = d.namer.name
 		change |= ChangedName
 	}
-	if !ours || g.Status[blockB] == Missing || !d.checkFlags(g) {
+	usable := ours && g.Status[blockB] != Missing && d.checkFlags(g)
+	if !usable || g.At-d.lastAt > bitTime(groupBits)*7/4 {
+		d.text.lost = true
+	}
+	if d.lastAt = g.At; !usable {
 		return change
 	}
 	switch kind := g.kind(); kind {
@@ -151,7 +158,7 @@ func (d *Decoder) identify(g Group) (change Change, ours bool) {
 	}
 	d.newPICount++
 	switch {
-	case !known && d.newPICount >= piToLearn:
+	case !known && (d.newPICount >= piToLearn || g.worst(blockA, blockB, blockC, blockD) == Intact):
 		d.namer.now = g.At
 	case known && d.newPICount >= piToChange:
 		*d = Decoder{namer: namer{now: g.At}}

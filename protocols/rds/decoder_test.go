@@ -88,6 +88,7 @@ func TestStrayDateIsIgnoredButAStepIsFollowed(t *testing.T) {
 		"2025-11-21T09:00:00Z", "2025-11-21T09:01:00Z")
 	expect(t, play(t, clockTime(61000, 9, 0, 0), idle(minute), clockTime(61000, 11, 0, 0), idle(minute), clockTime(61000, 11, 1, 0)).times,
 		"2025-11-21T09:00:00Z", "2025-11-21T11:01:00Z")
+	expect(t, play(t, clockTime(61000, 23, 58, 0), clockTime(61001, 0, 5, 0)).times, "2025-11-21T23:58:00Z", "2025-11-22T00:05:00Z")
 	// The clocks go forward: the same UTC, so no need to wait.
 	expect(t, play(t, clockTime(61128, 0, 59, 0), idle(minute), clockTime(61128, 1, 0, 2)).times,
 		"2026-03-29T00:59:00Z", "2026-03-29T02:00:00+01:00")
@@ -131,13 +132,19 @@ func TestNoiseYieldsNoFalseDate(t *testing.T) {
 
 func TestTextWithoutTerminator(t *testing.T) {
 	pass := text(0, "News at Ten ")
-	expect(t, play(t, pass, pass, pass).texts, "News at Ten")
+	expect(t, play(t, pass, pass).texts, "News at Ten")
+	const lost = "---- ---- ---- ----\n"
+	expect(t, play(t, pass, lost, pass, lost, pass).texts, "News at Ten")
+	expect(t, play(t, text(0, "News at "), lost, pass, pass).texts, "News at Ten")
 	expect(t, play(t, strings.Repeat(text(0, "Jazz"), 10)).texts, "Jazz")
 	expect(t, play(t, pass, text(1, "News at Ten "), pass).texts, "News at Ten")
 	full := strings.Repeat("0123456789abcdef", 4)
 	expect(t, play(t, text(0, full)).texts, full)
+	// A station that uses terminators has more likely lost the last segment.
+	cut := text(1, "News at ") + lost
+	expect(t, play(t, text(0, "Jazz\r   "), cut, cut, cut, text(1, "News at Ten\r")).texts, "Jazz", "News at Ten")
 	// A lone first segment between two flips of the flag is not a text.
-	expect(t, play(t, text(1, "News"), pass, pass, pass).texts, "News at Ten")
+	expect(t, play(t, text(1, "News"), text(0, "News"), text(1, "News"), pass, pass, pass).texts, "News at Ten")
 	// A pass that lost its end is not the whole text.
 	expect(t, play(t, text(0, "News"), pass, text(0, "News at "), pass, pass, pass).texts, "News at Ten")
 }

@@ -11,11 +11,15 @@ type radioText struct {
 	// in that they go back to the first segment from the same one each time.
 	last    int // the segment of the previous group
 	highest int
-	wraps   int // times in a row that highest was followed by the first
+	wraps   int  // times in a row that highest was followed by the first
+	lost    bool // a group may have been lost since the previous one
+	sure    int  // the wraps at which none was
 	// Some of them flip the A/B flag each time too; pass is what came before the flip.
 	pass      [2 * maxCells]byte
 	passLen   int
 	passTwice bool
+	// terminates is set once the station has been seen to end a text properly.
+	terminates bool
 
 	shown    [2 * maxCells]byte // the last whole text
 	shownLen int
@@ -35,7 +39,7 @@ func (t *radioText) put(g Group) (restarted, whole bool) {
 		if g.Status[blockB] != Intact {
 			return false, false
 		}
-		if n := (t.highest + 1) * segmentWidth(t.flags); b&0xF == 0 && t.last == t.highest && t.holds(n, trusted) {
+		if n := (t.highest + 1) * segmentWidth(t.flags); b&0xF == 0 && t.last > 0 && t.last == t.highest && t.holds(n, trusted) {
 			t.passTwice = n == t.passLen && t.pass == t.codes
 			t.pass, t.passLen = t.codes, n
 		}
@@ -53,7 +57,7 @@ func (t *radioText) put(g Group) (restarted, whole bool) {
 		}
 	}
 	if restarted {
-		t.last, t.highest, t.wraps, t.current = segment, segment, 0, false
+		t.last, t.highest, t.wraps, t.sure, t.current = segment, segment, 0, 0, false
 	}
 	t.follow(segment)
 	if n, ok := t.length(segmentWidth(b)); ok {
@@ -68,11 +72,13 @@ func segmentWidth(b uint16) int { return 4 >> (b >> 11 & 1) }
 func (t *radioText) follow(segment int) {
 	switch {
 	case segment > t.highest:
-		t.highest, t.wraps = segment, 0
+		t.highest, t.wraps, t.sure = segment, 0, 0
 	case segment == 0 && t.last == t.highest:
-		t.wraps++
+		if t.wraps++; !t.lost {
+			t.sure++
+		}
 	}
-	t.last = segment
+	t.last, t.lost = segment, false
 }
 
 // length returns the length of the text once all of it is there.
@@ -80,14 +86,18 @@ func (t *radioText) length(width int) (int, bool) {
 	n := 0
 	for ; n < 16*width && t.trust[n/2] >= trusted; n++ {
 		if t.codes[n] == endOfText {
+			t.terminates = true
 			return n, true
 		}
 	}
 	// Lost groups can look like a return to the start, but seldom again and
 	// again at one place. A text of one segment has no return to be seen.
 	wrapsNeeded := 2
-	if t.highest == 0 {
+	switch {
+	case t.highest == 0, t.terminates && t.sure < 2:
 		wrapsNeeded = 8
+	case t.sure > 0 && t.holds(n, confirmed):
+		wrapsNeeded = 1
 	}
 	repeated := t.wraps >= wrapsNeeded || t.passTwice && n == t.passLen && t.pass == t.codes
 	return n, n == 16*width || n == (t.highest+1)*width && repeated

@@ -67,7 +67,9 @@ func (f *follower) group(g rds.Group, at time.Time) {
 	if change&rds.ChangedPI != 0 {
 		f.onAir, f.knownAt, f.verdict, f.doubt, f.minute = onAir{}, at, clockUnknown, "", time.Time{}
 		f.decoder.SetName(f.recall(f.decoder.Station().PI))
-		change |= rds.ChangedRadioText // a text can be whole before the code is sure
+		if f.decoder.Station().RadioText != "" {
+			change |= rds.ChangedRadioText // it was whole before the code was sure
+		}
 	}
 	if f.eager && change&rds.ChangedPS != 0 && f.decoder.Station().Name == "" {
 		f.decoder.SetName(f.decoder.LikelyName())
@@ -116,7 +118,7 @@ func (f *follower) list(now time.Time) bool {
 }
 
 func (f *follower) announce(at time.Time) {
-	if key := f.service.Key; key.FM && (f.onAir.now != nil || !f.onAir.since.IsZero()) {
+	if key := f.service.Key; key.FM && !f.onAir.since.IsZero() {
 		f.bridge.Announce(programme.Announcement{Key: key, Slot: programme.Now, Event: f.onAir.now, At: at})
 		f.bridge.Announce(programme.Announcement{Key: key, Slot: programme.Next, Event: f.onAir.next, At: at})
 	}

@@ -157,6 +157,17 @@ func TestProgrammeIsTheItemOrElseTheText(t *testing.T) {
 	}
 }
 
+func TestQuickTextsWithoutTagsStillGiveAProgramme(t *testing.T) {
+	s := newStudio(true)
+	for _, text := range []string{"One", "Two", "Three", "Four", "Five", "Six"} {
+		s.encoder.SetText(text)
+		s.run(5 * time.Second)
+	}
+	if len(s.programmes) < 2 {
+		t.Errorf("programmes %q", s.programmes)
+	}
+}
+
 func TestSloganDoesNotEndARunningItem(t *testing.T) {
 	var o onAir
 	at := time.Unix(0, 0)

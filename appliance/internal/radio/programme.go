@@ -21,12 +21,13 @@ const (
 // the station says that it has ended.
 type onAir struct {
 	now, next *programme.Event
-	// since is when the text that gave now arrived.
+	// since is when the text that gave now arrived; zero before the first.
 	since time.Time
 
-	text    string
-	textAt  time.Time
-	waiting bool
+	text   string
+	textAt time.Time
+	// waiting is when the first text came that has yet to be made a programme.
+	waiting time.Time
 
 	item   bool // now came from item tags
 	toggle bool
@@ -36,12 +37,12 @@ type onAir struct {
 // next changed.
 func (o *onAir) update(s rds.Station, change rds.Change, at time.Time) bool {
 	if change&rds.ChangedRadioText != 0 {
-		o.text, o.textAt, o.waiting = s.RadioText, at, true
+		o.text, o.textAt, o.waiting = s.RadioText, at, cmp.Or(o.waiting, at)
 	}
-	if change&rds.ChangedTags == 0 && (!o.waiting || s.HasTags && at.Sub(o.textAt) < tagWait) {
+	if change&rds.ChangedTags == 0 && (o.waiting.IsZero() || s.HasTags && at.Sub(o.waiting) < tagWait) {
 		return false
 	}
-	o.waiting = false
+	o.waiting = time.Time{}
 	if name := s.Tag(rds.ProgrammeNext); name != "" {
 		o.next = newEvent(name, "")
 	}
@@ -58,7 +59,7 @@ func (o *onAir) update(s rds.Station, change rds.Change, at time.Time) bool {
 	default:
 		o.item, name = false, cmp.Or(s.Tag(rds.ProgrammeNow), o.text)
 	}
-	if o.now == nil || name != o.now.Name {
+	if o.now == nil && name != "" || o.now != nil && name != o.now.Name {
 		o.since = o.textAt
 	}
 	if o.now = newEvent(name, o.text); o.now != nil && o.next != nil && o.next.Name == name {
