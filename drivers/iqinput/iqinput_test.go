@@ -45,24 +45,22 @@ func serve(t *testing.T, data []byte, hangUp bool) (address string, received <-c
 
 func TestTCPSetsUpAndSkipsStaleSamples(t *testing.T) {
 	stale := strings.Repeat("s", 576_000)
-	address, received := serve(t, []byte(header+stale+"one!"+stale+"two!"), false)
+	address, received := serve(t, []byte(header+stale+"one!"), false)
 	c, err := iqinput.DialTCP(t.Context(), iqinput.TCPOptions{
 		Address: address, Frequency: 94_200_000, SampleRate: 960_000, ManualGain: true, Gain: 29.7, PPM: -12, BiasTee: true, Direct: iqinput.BranchQ,
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, want := range []string{"one!", "two!"} {
-		p := make([]byte, 5)
-		if n, err := c.Read(t.Context(), p); err != nil || string(p[:n]) != want {
-			t.Fatalf("read %q, %v", p[:n], err)
-		}
-		if err := c.Tune(100_000_000); err != nil {
-			t.Fatal(err)
-		}
+	p := make([]byte, 5)
+	if n, err := c.Read(t.Context(), p); err != nil || string(p[:n]) != "one!" {
+		t.Fatalf("read %q, %v", p[:n], err)
+	}
+	if err := c.Tune(100_000_000); err != nil {
+		t.Fatal(err)
 	}
 	c.Close()
-	want := "02000ea600" + "05fffffff4" + "0300000001" + "0400000129" + "0e00000001" + "0900000002" + "01059d60c0" + "0105f5e100" + "0105f5e100"
+	want := "02000ea600" + "05fffffff4" + "0300000001" + "0400000129" + "0e00000001" + "0900000002" + "01059d60c0" + "0105f5e100"
 	if got := fmt.Sprintf("%x", <-received); got != want {
 		t.Errorf("\n got %s\nwant %s", got, want)
 	}

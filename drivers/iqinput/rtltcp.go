@@ -32,9 +32,10 @@ const (
 const (
 	// Nothing in the stream shows where a command took effect, so what may
 	// have been on its way is dropped: two of the server's USB buffers, or
-	// 0.3 s if that is more.
+	// 0.3 s if that is more, and whatever has queued up behind a slow reader.
 	staleBytes = 2 * 256 << 10
 	staleTime  = 0.3
+	maxBacklog = 10.0 // seconds
 
 	defaultTimeout = 10 * time.Second
 )
@@ -73,6 +74,9 @@ type TCP struct {
 	conn    net.Conn
 	options TCPOptions
 	stale   int // bytes yet to be dropped
+	// Samples have queued up if fewer were delivered since then than were due.
+	since     time.Time
+	delivered int64
 }
 
 // DialTCP connects to a server and sets its dongle up.
@@ -137,7 +141,13 @@ func (t *TCP) Tune(hz int64) error {
 	if hz <= 0 || hz > math.MaxUint32 {
 		return fmt.Errorf("rtl_tcp cannot tune to %d Hz", hz)
 	}
-	t.stale = max(staleBytes, 2*int(staleTime*float64(t.options.SampleRate)))
+	rate := float64(t.options.SampleRate)
+	t.stale = max(t.stale, staleBytes, 2*int(staleTime*rate))
+	if !t.since.IsZero() {
+		backlog := time.Since(t.since).Seconds() - float64(t.delivered/2)/rate
+		t.stale += 2 * int(rate*min(max(backlog, 0), maxBacklog))
+	}
+	t.since, t.delivered = time.Time{}, 0
 	return t.send(command(nil, setFrequency, hz))
 }
 
@@ -151,6 +161,10 @@ func (t *TCP) Read(ctx context.Context, p []byte) (int, error) {
 		}
 		t.stale -= n
 	}
+	if t.since.IsZero() {
+		t.since = time.Now()
+	}
+	t.delivered += int64(len(p))
 	if err := t.fill(ctx, p); err != nil {
 		return 0, err
 	}
