@@ -7,21 +7,62 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/miekg/dns"
 
 	"github.com/aerialbox/aerial/hwtest/internal/rig"
 	"github.com/aerialbox/aerial/protocols/dnssd"
 )
 
-// TestMain lets a test start this program again inside a namespace, as a registry.
+// TestMain lets a test start this program again inside a namespace, in one of two roles.
 func TestMain(m *testing.M) {
-	if len(os.Args) == 2 && os.Args[1] == "registry" {
+	switch strings.Join(os.Args[1:], " ") {
+	case "registry":
 		log.Fatal(serveRegistry())
+	case "ask":
+		if err := askForNodes(); err != nil {
+			log.Fatal(err)
+		}
+	default:
+		os.Exit(m.Run())
 	}
-	os.Exit(m.Run())
+}
+
+// askForNodes prints a second's answers to a one-shot mDNS question (RFC 6762
+// section 5.1). It goes to the group: several sockets on the box share port
+// 5353, and only one of them would get a unicast question.
+func askForNodes() error {
+	question, err := new(dns.Msg).SetQuestion("_nmos-node._tcp.local.", dns.TypePTR).Pack()
+	if err != nil {
+		return err
+	}
+	conn, err := net.ListenUDP("udp4", nil)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	if _, err := conn.WriteToUDPAddrPort(question, netip.MustParseAddrPort("224.0.0.251:5353")); err != nil {
+		return err
+	}
+	_ = conn.SetReadDeadline(time.Now().Add(time.Second))
+	for packet := make([]byte, 9000); ; {
+		n, err := conn.Read(packet)
+		if err != nil {
+			return nil
+		}
+		var answer dns.Msg
+		if err := answer.Unpack(packet[:n]); err != nil {
+			return err
+		}
+		fmt.Println(&answer)
+	}
 }
 
 // serveRegistry advertises a registry that agrees to everything and prints each request.
@@ -56,23 +97,21 @@ func TestPeerToPeerUntilARegistryAppears(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
 	box := s.run(s.box, t.TempDir(), switchedOn, "demo:")
-	ask := func() (string, error) {
-		return s.inStudio(rig.Need(t, "dig", "bind9-dnsutils"), "@"+red, "-p", "5353", "+timeout=1", "+tries=1", "-t", "PTR", "_nmos-node._tcp.local")
+	self, err := os.Executable()
+	if err != nil {
+		t.Fatal(err)
 	}
+	ask := func() (string, error) { return s.inStudio(self, "ask") }
 	rig.Eventually(t, "the node's advertisement", func() error {
 		out, err := ask()
 		return errors.Join(err, containsAll(out, `"api_ver=v1.3"`, `"ver_snd=`, "8082 aerial.local.", red))
 	})
 
-	self, err := os.Executable()
-	if err != nil {
-		t.Fatal(err)
-	}
 	registry := s.studio.Start(t, self, "registry")
 	rig.Eventually(t, "a heartbeat", func() error { return containsAll(registry.Log(), "POST /x-nmos/registration/v1.3/health/nodes/") })
 	rig.Eventually(t, "the advertisement to go", func() error {
-		if out, _ := ask(); strings.Contains(out, "ver_snd") {
-			return errors.New(out)
+		if out, err := ask(); err != nil || strings.Contains(out, "ver_snd") {
+			return fmt.Errorf("%s (%w)", out, err)
 		}
 		return nil
 	})
