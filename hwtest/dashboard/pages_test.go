@@ -58,12 +58,13 @@ func walk(t *testing.T, b *browser.Browser, url, label string) {
 }
 
 func TestEveryPageWithMarkupOnTheAir(t *testing.T) {
+	t.Parallel() // beside the mDNS tests, which mostly wait
 	box := rig.StartBox(t, rig.BoxOptions{Sources: []string{markupBroadcast(t)}, Settings: passwordLine() + fmt.Sprintf("name = %q", imageName)})
 	b := browser.New(t)
 	b.Open(box.URL)
 	b.WaitText(scriptName)
-	expect(t, "the first service", b.Text(".services"), imageName, scriptName, "left")
 	b.Wait(`document.querySelector("#clock-state").innerText === "Locked" && document.querySelector(".services progress")`)
+	expect(t, "the first service", b.Text(".services"), imageName, scriptName, "left")
 	b.Wait(fmt.Sprintf(`document.querySelector("#time").innerText > %q`, b.Text("#time")) + ` || document.querySelector("#time").innerText < "00:01"`)
 	if !browser.Eval[bool](b, `fetch(document.querySelector(".services a").href).then((r) => r.text())
 		.then((list) => fetch(list.trim().split("\n").at(-1))).then((r) => r.body.getReader())

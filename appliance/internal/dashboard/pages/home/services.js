@@ -15,7 +15,7 @@ function current(service) {
   const left = (length - elapsed) / 1000;
   // Hours out, the event is from another clock than ours, such as a second recording's.
   const timed = length > 0 && elapsed > -3600e3 && left > -3 * 3600;
-  const remaining = left < 0 ? "overrunning" : `${duration(left < 60 ? left : Math.round(left / 60) * 60)} left`;
+  const remaining = left < -5 ? "overrunning" : `${duration(left < 60 ? Math.max(0, Math.ceil(left)) : Math.round(left / 60) * 60)} left`;
   return [
     el("div", { class: "row between" },
       el("b", { title: event.description }, event.name || "Untitled"),

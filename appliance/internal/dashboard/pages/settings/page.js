@@ -108,6 +108,8 @@ async function save() {
   const values = changedValues();
   const change = mode === "text" || !dirty() ? { text: $("#text").value } : { values };
   if (change.values?.password && !(await confirm("Change the password?", "Everyone is signed out. If it is forgotten, set another in aerial.toml.", "Change"))) return;
+  const moving = Object.keys(change.values ?? {}).some((key) => /^network\.(address|gateway)$/.test(key));
+  if (moving && !(await confirm("Change the box's address?", "This page may lose touch with it. If the address is wrong, set another in aerial.toml on the card.", "Change"))) return;
   try {
     show(await api.put("/api/settings", { revision: view.revision, ...change }));
   } catch (error) {

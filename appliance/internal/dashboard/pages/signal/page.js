@@ -19,6 +19,8 @@ poll(500, async () => {
   const { receivers } = reception;
   const first = !chooser.value;
   patch(chooser, receivers.map((r) => el("option", { value: r.id }, r.name)));
+  // Start on a receiver that has an aerial to point.
+  if (first) chooser.selectedIndex = Math.max(0, receivers.findIndex((r) => r.signal?.snr_db != null || r.signal?.strength != null));
   chooser.hidden = receivers.length < 2;
   $("#pointing").hidden = $("#history").hidden = !receivers.length;
   $("#no-receiver").hidden = receivers.length > 0;

@@ -2,7 +2,7 @@
 import { $, action, api, badge, dateTime, el, empty, fill, notice, patch, poll, progress, table, toast } from "/kit/kit.js";
 
 const systems = { dvbt: "DVB-T", dvbt2: "DVB-T2", dvbc: "DVB-C", dvbs: "DVB-S", dvbs2: "DVB-S2" };
-const clocks = { sound: ["ok", "Sound"], doubtful: ["warn", "Doubtful"], none: ["", "None"] };
+const clocks = { sound: ["ok", "Good"], doubtful: ["warn", "Doubtful"], none: ["", "None"] };
 
 function row(m) {
   const names = (m.services ?? []).map((s) => s.name).filter(Boolean);
