@@ -120,7 +120,7 @@ func (s *Server) routeConnectionAPI(r router) {
 func inspect[T any](s *Server, id string, view func(*sender) T) (value T, ok bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	snd, ok := s.senders[id]
+	snd, ok := s.sender(id)
 	if ok {
 		value = view(snd)
 	}
@@ -167,7 +167,7 @@ func (s *Server) change(f func()) {
 }
 
 func (s *Server) patchSender(id string, body []byte) (int, parameters, *apiError) {
-	snd, ok := s.senders[id]
+	snd, ok := s.sender(id)
 	switch {
 	case !ok:
 		return 0, parameters{}, refuse(http.StatusNotFound, "no such sender")

@@ -91,16 +91,28 @@ func (s *Server) stage(snd *sender, p patch) (int, parameters, *apiError) {
 	}
 	a.RequestedTime, a.ActivationTime = &p.requestedText, &due
 	snd.staged, snd.scheduled = staged, a
-	snd.timer = time.AfterFunc(time.Duration(due-now), func() { s.activateScheduled(snd, a) })
+	snd.timer = time.AfterFunc(time.Duration(due-now), func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if snd.scheduled == a { // else cancelled or done while this waited for the lock
+			s.activateScheduled(snd)
+		}
+	})
 	return http.StatusAccepted, stagedParameters(staged, a), nil
 }
 
-func (s *Server) activateScheduled(snd *sender, a activation) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if snd.scheduled != a {
-		return // cancelled while this waited for the lock
+// sender looks one up. On a busy machine a request can overtake a timer, so an
+// activation that is due is carried out first.
+func (s *Server) sender(id string) (*sender, bool) {
+	if snd, ok := s.senders[id]; ok && snd.timer != nil && s.now() >= *snd.scheduled.ActivationTime {
+		s.activateScheduled(snd)
 	}
+	snd, ok := s.senders[id]
+	return snd, ok
+}
+
+func (s *Server) activateScheduled(snd *sender) {
+	a := snd.scheduled
 	snd.cancelSchedule()
 	a.ActivationTime = new(max(s.now(), *a.ActivationTime))
 	transport, err := s.resolve(snd, snd.staged)

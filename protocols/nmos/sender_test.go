@@ -132,6 +132,15 @@ func TestScheduledActivations(t *testing.T) {
 	})
 }
 
+func TestARequestNeverOvertakesAnActivationThatIsDue(t *testing.T) {
+	n := newTestNode(t)
+	n.patch(202, `{"master_enable":true,"activation":{"mode":"activate_scheduled_relative","requested_time":"3600:0"}}`)
+	n.opts.Now = func() time.Time { return time.Now().Add(time.Hour) }
+	if active := n.get(n.connection("active")); !strings.Contains(active, `"master_enable":true`) || len(n.wire.sending) != 1 {
+		t.Error(active)
+	}
+}
+
 func TestBulkReportsEachItem(t *testing.T) {
 	n := newTestNode(t)
 	const path = "/x-nmos/connection/v1.1/bulk/senders"
