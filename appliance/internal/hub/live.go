@@ -123,7 +123,7 @@ func (l *liveJob) pump(format extension.Format, r io.Reader) error {
 		buffer           = make([]byte, 16<<10)
 	)
 	convert := func(f sound.Frame) {
-		data, _ := playable.Convert(f) // the original goes on without it
+		data, _, _ := playable.Convert(f) // the original goes on without it
 		listen = append(listen, data...)
 	}
 	for {

@@ -131,7 +131,7 @@ func (b backend) hello(ctx context.Context, host string, hello extension.Hello) 
 	w.ScanDigest, digestErr = b.db.ScanDigest(site)
 	// A Welcome is owed even if the disk is full: without one the site would
 	// conclude that this hub takes no uploads.
-	if err := errors.Join(err, digestErr, b.db.SetOwnZone(site, hello.Zone), b.db.Reconcile(site, hello.Jobs)); err != nil {
+	if err := errors.Join(err, digestErr, b.db.SetOwnZone(site, hello.Zone), b.db.Reconcile(site, hello.Jobs, hello.Horizon)); err != nil {
 		b.opts.Log.Error("cannot store what a site says of itself", "site", host, "error", err)
 	}
 	return w, nil

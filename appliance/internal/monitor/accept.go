@@ -114,6 +114,7 @@ func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 		return
 	}
 	s.Log.Info("job accepted", "job", j.Number, "station", j.Station, "start", j.Start, "duration", j.duration())
+	s.makeWay(j)
 	nudge(s.scheduleNow)
 }
 
@@ -197,7 +198,7 @@ func (s *Site) rival(j *job) *job {
 	}
 	own := s.tuning(j.entry)
 	others := s.inOrder(func(o *job) bool {
-		return o != j && o.pending() && o.Band != tuner.NET && o.Band.DVB() == j.Band.DVB() &&
+		return o != j && o.pending() && o.competes(j.entry) &&
 			o.Start.Before(j.end()) && o.end().After(j.Start) && !s.tuning(o.entry).Same(own)
 	})
 	// The need for receivers rises only where a job starts.

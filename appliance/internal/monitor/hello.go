@@ -37,9 +37,9 @@ func (s *Site) greet(ctx context.Context) bool {
 	scan, digest := s.scan()
 	_, trusted := s.Now()
 	free, _ := s.Free(s.Dir) // 0 stands for unknown
-	jobs, compared := s.held()
+	jobs, horizon, compared := s.held()
 	hello := extension.Hello{Version: extension.Version, Software: version.UserAgent(), Zone: s.Zone,
-		ClockTrusted: trusted, FreeBytes: free, Jobs: jobs, ScanDigest: digest}
+		ClockTrusted: trusted, FreeBytes: free, Jobs: jobs, Horizon: horizon, ScanDigest: digest}
 	w, err := ask[extension.Welcome](ctx, s, extension.RequestHello, hello)
 	if err != nil || w.Version < 1 || s.resolve(w.Uploads) == nil || s.resolve(w.Live) == nil {
 		s.Log.Debug("the hub did not answer Hello", "error", err)

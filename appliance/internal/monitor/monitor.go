@@ -57,6 +57,7 @@ type Site struct {
 	hub     *url.URL
 	client  *webradio.Client
 	started time.Time
+	memo    record.Memo
 
 	// Each of these has room for one nudge to the goroutine of that name.
 	checkNow, scheduleNow, deliverNow, waitNow chan struct{}
@@ -72,6 +73,8 @@ type link struct {
 	welcome *extension.Welcome
 	// misses counts the checks in a row at which only Hello failed.
 	misses int
+	// compared says that the hub has had a Hello since start-up.
+	compared bool
 	// address is the site's own on the way to the hub.
 	address              string
 	lastCheck, nextCheck time.Time
@@ -104,7 +107,7 @@ func New(o Options) (*Site, error) {
 func (s *Site) recordingsDir() string { return filepath.Join(s.Dir, "recordings") }
 
 func (s *Site) files(number int64) record.Files {
-	return record.Files{Dir: s.recordingsDir(), Number: number}
+	return record.Files{Dir: s.recordingsDir(), Number: number, Memo: &s.memo}
 }
 
 func (s *Site) welcomeFile() store.File[*extension.Welcome] {

@@ -64,6 +64,7 @@ type job struct {
 
 	// While it runs, stop is set; while it is live, live and stream are too.
 	stop   context.CancelFunc
+	tuned  bool // it holds a receiver
 	live   *relay.Channel
 	stream string
 
@@ -122,14 +123,22 @@ func (j *job) status(clockTrusted bool) webradio.Status {
 // held lists the jobs for a Hello. A finished job is listed once more after the
 // hub has accepted its end, in case that crossed a deletion; call compared when
 // the hub has had the list.
-func (s *Site) held() (list []extension.JobState, compared func()) {
+func (s *Site) held() (list []extension.JobState, horizon time.Time, compared func()) {
 	const recently = time.Hour // after a restart, older ones are taken as compared
 	now, trusted := s.Now()
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	// The whole queue is compared once after start-up. From then on the next day
+	// is enough, and spares a metered link.
+	if trusted && (s.link.compared || len(s.jobs) > maxJobs/2) {
+		horizon = now.Add(24 * time.Hour).Truncate(time.Second)
+	}
 	list = []extension.JobState{}
 	finished := map[*job]time.Time{}
 	for _, j := range s.jobs {
+		if !horizon.IsZero() && !j.Start.Before(horizon) {
+			continue
+		}
 		if j.over() && (j.compared.Equal(j.ToldAt) || now.Sub(j.ToldAt) > recently) && j.told() {
 			continue
 		} else if j.over() {
@@ -141,9 +150,10 @@ func (s *Site) held() (list []extension.JobState, compared func()) {
 		}
 		list = append(list, extension.JobState{Number: j.Number, State: int(status.State), Comment: status.Comment})
 	}
-	return list, func() {
+	return list, horizon, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
+		s.link.compared = true
 		for j, toldAt := range finished {
 			j.compared = toldAt
 		}

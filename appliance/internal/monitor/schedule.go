@@ -33,7 +33,7 @@ func (s *Site) scheduleLoop(ctx context.Context) {
 		}
 		s.mu.Lock()
 		for _, j := range s.inOrder(func(j *job) bool { return trusted && j.pending() && j.stop == nil && j.Start.Sub(now) < time.Minute }) {
-			if until := s.opening(j).Sub(now); until > 0 {
+			if until := j.opening().Sub(now); until > 0 {
 				wait = min(wait, until)
 				continue
 			}
@@ -51,19 +51,51 @@ func (s *Site) scheduleLoop(ctx context.Context) {
 	}
 }
 
-// opening returns when a job should take its receiver. Tuning ahead must not
-// take one that an earlier job is yet to get. The caller holds the lock.
-func (s *Site) opening(j *job) time.Time {
-	if j.Band == tuner.NET {
-		return j.Start.Add(-j.Lead)
+// opening returns when a job should begin to tune.
+func (e entry) opening() time.Time {
+	if e.Band == tuner.NET {
+		return e.Start.Add(-e.Lead)
 	}
-	at := j.Start.Add(-tuneLead)
+	return e.Start.Add(-tuneLead)
+}
+
+// competes reports whether two jobs draw on the same kind of receiver.
+func (e entry) competes(o entry) bool {
+	return e.Band != tuner.NET && o.Band != tuner.NET && e.Band.DVB() == o.Band.DVB()
+}
+
+// tune opens a job's station. Tuning ahead must not take the receiver that an
+// earlier job is still waiting for.
+func (s *Site) tune(ctx context.Context, j *job) (record.Source, error) {
+	now := s.now()
+	s.mu.Lock()
+	e := j.entry
+	j.tuned = false
+	waiting := s.inOrder(func(o *job) bool {
+		return o.stop != nil && !o.tuned && o.competes(e) && !o.end().After(e.Start) && now.Before(o.end())
+	})
+	s.mu.Unlock()
+	if len(waiting) > 0 {
+		return nil, fmt.Errorf("%w: job %d comes first", tuner.ErrBusy, waiting[0].Number)
+	}
+	stream, err := s.Tuners.Open(ctx, e.request())
+	if err != nil {
+		return nil, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	j.tuned = true
+	return source{stream, s.Programmes}, nil
+}
+
+// makeWay has the jobs that have tuned ahead let go, for a new one that fits in
+// before them. They tune again after it. The caller holds the lock.
+func (s *Site) makeWay(j *job) {
 	for _, o := range s.jobs {
-		if o.State == webradio.Scheduled && o.Band != tuner.NET && o.Start.Before(j.Start) && o.end().After(at) && o.Start.After(at) {
-			at = o.Start
+		if o.stop != nil && o.State == webradio.Scheduled && o.competes(j.entry) && !o.Start.Before(j.end()) {
+			o.stop()
 		}
 	}
-	return at
 }
 
 // run carries out a job, until it is over or ctx ends.
@@ -78,13 +110,7 @@ func (s *Site) run(ctx context.Context, j *job) {
 	task := record.Job{
 		Files: s.files(e.Number), Start: e.Start, Duration: e.duration(), Coding: s.Coding,
 		Internet: e.Band == tuner.NET, Keep: e.Mode.Records(), Now: s.now, Room: s.room,
-		Open: func(ctx context.Context) (record.Source, error) {
-			stream, err := s.Tuners.Open(ctx, e.request())
-			if err != nil {
-				return nil, err
-			}
-			return source{stream, s.Programmes}, nil
-		},
+		Open:  func(ctx context.Context) (record.Source, error) { return s.tune(ctx, j) },
 		Began: func() { s.began(j) },
 	}
 	endLive := func() {}
@@ -96,12 +122,13 @@ func (s *Site) run(ctx context.Context, j *job) {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	j.stop, j.live, j.stream = nil, nil, ""
+	j.stop, j.tuned, j.live, j.stream = nil, false, nil, ""
 	nudge(s.deliverNow)
 	switch {
 	case !j.pending(): // deleted
 	case ctx.Err() != nil:
 		j.State = webradio.Scheduled
+		nudge(s.scheduleNow)
 	case err != nil:
 		s.Log.Error("job failed", "job", j.Number, "error", err)
 		s.change(j, webradio.Failed, strings.ToUpper(err.Error()[:1])+err.Error()[1:])

@@ -74,7 +74,7 @@ CREATE INDEX jobs_by_site  ON jobs (site, start);
 CREATE INDEX jobs_by_start ON jobs (start);
 CREATE INDEX jobs_by_state ON jobs (state, start);
 CREATE INDEX jobs_untold   ON jobs (site) WHERE known = 2;
-CREATE INDEX jobs_open     ON jobs (site, number, state, known) WHERE state IN (1, 4, 5, 6);
+CREATE INDEX jobs_open     ON jobs (site, known, start, state) WHERE state IN (1, 4, 5, 6);
 CREATE TABLE recordings (
 	job      INTEGER PRIMARY KEY REFERENCES jobs,
 	format   TEXT NOT NULL,

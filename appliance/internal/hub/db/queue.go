@@ -1,7 +1,9 @@
 package db
 
 import (
+	"cmp"
 	"errors"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -103,14 +105,16 @@ func (j *Job) apply(u webradio.Update) {
 
 // Reconcile compares the hub's jobs with those that a site says it holds. Where
 // they differ, as after a new card or a restored backup, the job goes back into
-// the queue; the site's answer then settles it.
-func (d *DB) Reconcile(site int64, held []extension.JobState) error {
+// the queue; the site's answer then settles it. A horizon that is not zero
+// leaves out the jobs that start from then on.
+func (d *DB) Reconcile(site int64, held []extension.JobState, horizon time.Time) error {
+	before := cmp.Or(seconds(horizon), math.MaxInt64)
 	type row struct {
 		number int64
 		state  webradio.State
 	}
 	open, err := all(d.reader, func(r *row) []any { return []any{&r.number, &r.state} },
-		`SELECT number, state FROM jobs INDEXED BY jobs_open WHERE site = ? AND state IN (1, 4, 5, 6) AND known = 3`, site)
+		`SELECT number, state FROM jobs INDEXED BY jobs_open WHERE site = ? AND state IN (1, 4, 5, 6) AND known = 3 AND start < ?`, site, before)
 	if err != nil {
 		return err
 	}

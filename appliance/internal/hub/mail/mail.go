@@ -92,6 +92,9 @@ func (s *Sender) connect(ctx context.Context) (*smtp.Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := client.Hello(s.domain()); err != nil {
+		return nil, err
+	}
 	// A relay on this machine seldom has a valid certificate, and needs none.
 	local := host == "localhost" || net.ParseIP(host).IsLoopback()
 	if offered, _ := client.Extension("STARTTLS"); offered && !implicit && !local {
@@ -123,13 +126,16 @@ func transfer(client *smtp.Client, to string, text []byte) error {
 	return w.Close()
 }
 
+func (s *Sender) domain() string {
+	return s.from.Address[strings.LastIndexByte(s.from.Address, '@')+1:]
+}
+
 func (s *Sender) compose(m Message) []byte {
 	var b bytes.Buffer
-	domain := s.from.Address[strings.LastIndexByte(s.from.Address, '@')+1:]
 	// Encoded words are folded, as a long subject would pass the limit on a line.
 	subject := strings.ReplaceAll(mime.QEncoding.Encode("utf-8", m.Subject), "?= =?", "?=\r\n =?")
 	fmt.Fprintf(&b, "From: %s\r\nTo: %s\r\nSubject: %s\r\nDate: %s\r\nMessage-ID: <%s@%s>\r\n",
-		s.from, &mail.Address{Address: m.To}, subject, time.Now().Format(time.RFC1123Z), m.ID, domain)
+		s.from, &mail.Address{Address: m.To}, subject, time.Now().Format(time.RFC1123Z), m.ID, s.domain())
 	b.WriteString("Auto-Submitted: auto-generated\r\nMIME-Version: 1.0\r\n" +
 		"Content-Type: text/plain; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\n")
 	w := quotedprintable.NewWriter(&b)

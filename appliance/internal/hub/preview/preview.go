@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 
 	"github.com/mewkiz/flac"
@@ -85,7 +86,12 @@ func (f Files) Make(ctx context.Context) (err error) {
 	if f.Format == extension.FLAC {
 		err = readFLAC(ctx, file, &wave)
 	} else {
-		err = f.readFrames(ctx, file, &wave, &s)
+		_, clean := surveyADTS(file)
+		s.Copied = f.Format != extension.AAC || !clean
+		if err = f.readFrames(ctx, file, &wave, &s); errors.Is(err, errDamaged) {
+			wave, s.Copied = waveform{}, true
+			err = f.readFrames(ctx, file, &wave, &s)
+		}
 	}
 	if s.Seconds, s.Peaks = wave.seconds, wave.peaks(); err == nil && s.Seconds == 0 {
 		err = ErrNoSound
@@ -120,33 +126,40 @@ func readFLAC(ctx context.Context, r io.Reader, wave *waveform) error {
 	return ctx.Err()
 }
 
+// errDamaged means that a recording cannot be played as it stands after all.
+var errDamaged = errors.New("the recording has damaged frames")
+
 func (f Files) readFrames(ctx context.Context, file *os.File, wave *waveform, s *Summary) error {
 	playPath, out := f.Recording, bufio.NewWriter(io.Discard)
-	if _, clean := surveyADTS(file); f.Format != extension.AAC || !clean {
+	if s.Copied {
 		copied, err := os.Create(f.copyPath())
 		if err != nil {
 			return err
 		}
 		defer copied.Close()
-		playPath, s.Copied = f.copyPath(), true
+		playPath = f.copyPath()
 		out.Reset(copied)
 	}
 	var (
-		decoder  sound.Decoder
 		playable sound.Playable
 		failure  error
 	)
-	err := eachFrame(ctx, file, f.Format, func(frame sound.Frame) {
-		mono, _ := decoder.Decode(frame) // a frame that we cannot decode is drawn flat
-		wave.add(mono, frame.Duration().Seconds())
-		data, err := playable.Convert(frame)
+	err := eachFrame(ctx, io.NewSectionReader(file, 0, math.MaxInt64), f.Format, func(frame sound.Frame) {
+		dropped := playable.Dropped
+		data, mono, err := playable.Convert(frame)
 		if failure == nil {
 			failure = err
+		}
+		if playable.Dropped == dropped { // a frame that we cannot decode is drawn flat
+			wave.add(mono, frame.Duration().Seconds())
 		}
 		_, _ = out.Write(data) // Flush reports it
 	})
 	if err := errors.Join(err, failure, out.Flush()); err != nil {
 		return err
+	}
+	if playable.Dropped > 0 && !s.Copied {
+		return errDamaged
 	}
 	play, err := os.OpenFile(playPath, os.O_RDWR, 0)
 	if err != nil {

@@ -17,6 +17,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/icholy/digest"
@@ -27,6 +28,10 @@ import (
 
 // realm is part of every stored secret, so it can never change.
 const realm = "aerial-sites"
+
+// maxAtOnce keeps one site from crowding out the others. A site needs three
+// requests at a time, and one for each live job.
+const maxAtOnce = 256
 
 // NewPassword returns a password for a site, and what to keep of it.
 func NewPassword(site string) (string, db.Secrets) {
@@ -45,11 +50,14 @@ type Gate struct {
 	log    *slog.Logger
 	nonces nonces
 	logged rate.Sometimes
+
+	mu   sync.Mutex
+	busy map[int64]int // the requests under way, by site
 }
 
 // New returns a gate that looks accounts up with find.
 func New(find func(name string) (db.Account, error), log *slog.Logger) *Gate {
-	return &Gate{find: find, log: log, logged: rate.Sometimes{First: 10, Interval: time.Minute}}
+	return &Gate{find: find, log: log, busy: map[int64]int{}, logged: rate.Sometimes{First: 10, Interval: time.Minute}}
 }
 
 type accountKey struct{}
@@ -75,7 +83,7 @@ func (g *Gate) Require(next http.Handler) http.Handler {
 		}
 		switch {
 		case err == nil:
-			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), accountKey{}, account)))
+			g.admit(w, r, account, next)
 			return
 		case errors.Is(err, errWrong):
 			g.logged.Do(func() { g.log.Warn("a site gave a wrong name or password", "client", r.RemoteAddr) })
@@ -95,6 +103,23 @@ func (g *Gate) Require(next http.Handler) http.Handler {
 		}
 		http.Error(w, "ERROR: "+err.Error(), http.StatusUnauthorized)
 	})
+}
+
+func (g *Gate) admit(w http.ResponseWriter, r *http.Request, account db.Account, next http.Handler) {
+	count := func(change int) int {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		g.busy[account.ID] += change
+		return g.busy[account.ID]
+	}
+	defer count(-1)
+	if count(1) > maxAtOnce {
+		w.Header().Set("Retry-After", "1")
+		w.Header().Set("Connection", "close")
+		http.Error(w, fmt.Sprintf("ERROR: a site may have %d requests under way at once", maxAtOnce), http.StatusTooManyRequests)
+		return
+	}
+	next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), accountKey{}, account)))
 }
 
 func (g *Gate) identify(r *http.Request) (db.Account, error) {

@@ -45,6 +45,8 @@ type Hello struct {
 	// Jobs are all that the site has yet to finish or deliver, and those just
 	// finished, so that the hub can see what either side has missed or lost.
 	Jobs []JobState `json:"jobs"`
+	// Horizon, if set, says that Jobs has only those that start before it.
+	Horizon time.Time `json:"horizon,omitzero"`
 	// ScanDigest stands for the stations that the site can receive. They are
 	// in Scan only if the last Welcome had another digest.
 	ScanDigest string     `json:"scan_digest"`

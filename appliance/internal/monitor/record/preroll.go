@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
@@ -73,9 +74,9 @@ func (r *preRoll) add(data []byte, at, start time.Time, tracks map[uint16]*track
 			continue
 		}
 		if follows && !before.at.After(start) { // the start lies within the PES packet before
-			return r.backToPicture(entry{t, before.stamp, later(before.at, start.Add(-step))}, tracks), true
+			return r.backUp(entry{t, before.stamp, later(before.at, start.Add(-step))}, tracks), true
 		}
-		return r.backToPicture(entry{t, r.stamp, r.plays}, tracks), true
+		return r.backUp(entry{t, r.stamp, r.plays}, tracks), true
 	}
 	return entry{}, false
 }
@@ -85,8 +86,33 @@ func betterGuide(t, than *track) bool {
 	return than == nil || t.Audio() && (than.Video() || t.order < than.order)
 }
 
-// backToPicture moves e back to the last key frame, if there is one near.
-func (r *preRoll) backToPicture(e entry, tracks map[uint16]*track) entry {
+// backToConfig moves e back to where a decoder of AAC in LATM can begin.
+func (r *preRoll) backToConfig(e entry) entry {
+	best, candidate := e, entry{}
+	var frames []byte
+	for _, chunk := range r.chunks {
+		for p := range packets(chunk.data) {
+			if p.PID() != e.guide.PID {
+				continue
+			}
+			if pes, ok := p.PES(); ok {
+				frames, candidate = append(frames[:0], pes.Data...), entry{}
+				if back := between(pes.DTS, e.stamp); pes.HasPTS && back >= 0 && back <= maxStep {
+					candidate = entry{e.guide, pes.DTS, e.at.Add(-back)}
+				}
+			} else if candidate.guide != nil {
+				frames = append(frames, p.Payload()...)
+			}
+			if candidate.guide != nil && sound.HasLATMConfig(frames) {
+				best, candidate = candidate, entry{}
+			}
+		}
+	}
+	return best
+}
+
+// backUp moves e back to the last point, if one is near, at which decoding can begin.
+func (r *preRoll) backUp(e entry, tracks map[uint16]*track) entry {
 	best := e
 	for _, chunk := range r.chunks {
 		for p := range packets(chunk.data) {
@@ -104,6 +130,9 @@ func (r *preRoll) backToPicture(e entry, tracks map[uint16]*track) entry {
 				}
 			}
 		}
+	}
+	if best == e && e.guide.Type == mpegts.StreamLATM {
+		return r.backToConfig(e)
 	}
 	return best
 }

@@ -113,10 +113,9 @@ func Run(ctx context.Context, job Job) error {
 		r.skip(r.left(), cause.Error())
 	}
 	t.Over = true
-	// A journal that cannot be saved now is rebuilt from the recording by Seal.
-	_ = t.close()
+	_ = t.close() // the memo has what a full card would not take
 	if t.Report.Seconds == 0 || job.Keep && t.Report.Bytes == 0 {
-		return cmp.Or(cause, errors.New("nothing was received"))
+		return cmp.Or(cause, errors.New("nothing was recorded: "+r.reason))
 	}
 	return nil
 }

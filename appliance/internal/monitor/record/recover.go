@@ -3,6 +3,7 @@ package record
 import (
 	"bufio"
 	"io"
+	"math"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/media"
@@ -21,23 +22,27 @@ func (t *tape) recover() error {
 	if info.Size() < t.Report.Bytes { // the card claimed a write that it had not made
 		t.Report.Bytes, t.Report.Seconds, t.Samples = 0, 0, 0
 	}
-	tail := bufio.NewReaderSize(io.NewSectionReader(t.file, t.Report.Bytes, info.Size()), 64<<10)
-	var size int64
-	var length time.Duration
-	switch t.Report.Format {
-	case extension.FLAC:
-		var samples int64
-		size, samples = wholeFLAC(tail, t.Report.Bytes == 0)
-		t.Samples, length = t.Samples+samples, fromSeconds(float64(samples)/media.SampleRate)
-	case extension.TS:
-		size, length = wholePackets(tail)
-	default:
-		size, length = wholeFrames(tail)
+	size, length := whole(t.Report.Format, io.NewSectionReader(t.file, t.Report.Bytes, info.Size()), t.Report.Bytes == 0)
+	if t.Report.Format == extension.FLAC {
+		t.Samples += int64(math.Round(length.Seconds() * media.SampleRate))
 	}
 	t.Report.Bytes += size
 	t.Report.Seconds += length.Seconds()
 	t.Report.SHA256 = ""
 	return t.file.Truncate(t.Report.Bytes)
+}
+
+// whole measures the sound frames or packets at the front of a recording's tail.
+func whole(format extension.Format, tail io.Reader, atStart bool) (size int64, length time.Duration) {
+	r := bufio.NewReaderSize(tail, 64<<10)
+	switch format {
+	case extension.FLAC:
+		size, samples := wholeFLAC(r, atStart)
+		return size, fromSeconds(float64(samples) / media.SampleRate)
+	case extension.TS:
+		return wholePackets(r)
+	}
+	return wholeFrames(r)
 }
 
 func wholeFrames(r *bufio.Reader) (size int64, length time.Duration) {

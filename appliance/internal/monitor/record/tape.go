@@ -8,8 +8,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"strconv"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/media"
@@ -18,38 +16,12 @@ import (
 )
 
 const (
-	journalVersion = 1
 	// syncInterval bounds the sound that a power cut can take.
 	syncInterval = 2 * time.Second
 	// journalInterval bounds how much must be read again after one. The journal
 	// is also saved whenever the report has a new event.
 	journalInterval = 30 * time.Second
 )
-
-// Files locates a job's recording and its journal.
-type Files struct {
-	Dir    string
-	Number int64
-}
-
-// Path returns where the recording is, given its format.
-func (f Files) Path(format extension.Format) string {
-	return filepath.Join(f.Dir, strconv.FormatInt(f.Number, 10)+"."+string(format))
-}
-
-func (f Files) journal() store.File[journal] {
-	return store.File[journal]{Path: f.Path("json"), Version: journalVersion}
-}
-
-// Remove deletes the recording and its journal.
-func (f Files) Remove() (err error) {
-	for _, format := range []extension.Format{extension.AAC, extension.FLAC, extension.MP3, extension.TS, "json"} {
-		if e := os.Remove(f.Path(format)); !errors.Is(e, fs.ErrNotExist) {
-			err = errors.Join(err, e)
-		}
-	}
-	return err
-}
 
 // journal describes the first Report.Bytes of a recording, which are on the medium.
 type journal struct {
@@ -82,7 +54,7 @@ type tape struct {
 // openTape carries on the recording that is there, or else prepares a new one.
 func openTape(files Files, keep bool) (t *tape, err error) {
 	t = &tape{files: files, keep: keep}
-	if t.journal, err = files.journal().Load(); err != nil {
+	if t.journal, err = files.load(); err != nil {
 		return nil, err
 	}
 	if t.Report.Format != "" {
@@ -163,10 +135,12 @@ func (t *tape) close() error {
 	if t.file == nil {
 		return nil
 	}
-	if err := errors.Join(t.file.Sync(), t.file.Close()); err != nil {
-		return err
+	err := errors.Join(t.file.Sync(), t.file.Close())
+	if err == nil {
+		err = t.files.journal().Save(t.journal)
 	}
-	return t.files.journal().Save(t.journal)
+	t.files.Memo.set(t.files.Number, t.journal, err != nil)
+	return err
 }
 
 // ErrEmpty means that nothing was recorded.
@@ -196,6 +170,6 @@ func Seal(files Files) (extension.Report, error) {
 		return extension.Report{}, errors.Join(fmt.Errorf("reading the recording: %w", err), t.file.Close())
 	}
 	t.Over, t.Report.SHA256 = true, hex.EncodeToString(sum.Sum(nil))
-	_ = t.close() // on a full card the same is worked out again next time
+	_ = t.close() // the memo has what a full card would not take
 	return t.Report, nil
 }

@@ -15,7 +15,7 @@ const (
 	// that is taken for a loss, and not for a busy processor.
 	stall = 5 * time.Second
 
-	lateStart   = "the job reached the site late, or tuning took long"
+	lateStart   = "the site was off, heard of the job late, or took long to tune"
 	interrupted = "the site was off or restarting"
 	signalLost  = "the signal was lost"
 )

@@ -104,3 +104,15 @@ func (l *latm) readAudioConfig(b *bits) bool {
 	// The three flags of GASpecificConfig select things that ADTS cannot say.
 	return object == lowComplexity && b.read(3) == 0 && aacRate(l.rateIndex) != 0 && l.channels >= 1 && l.channels <= 7
 }
+
+// HasLATMConfig reports whether any of a run of LOAS frames has the
+// configuration, without which a decoder cannot begin.
+func HasLATMConfig(frames []byte) bool {
+	for len(frames) > loasHeader && loasSize(frames) > 0 {
+		if frames[loasHeader]&0x80 == 0 { // useSameStreamMux
+			return true
+		}
+		frames = frames[min(loasSize(frames), len(frames)):]
+	}
+	return false
+}

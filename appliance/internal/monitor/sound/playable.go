@@ -1,5 +1,11 @@
 package sound
 
+import (
+	"errors"
+
+	aacpcm "github.com/tphakala/go-aac/pcm"
+)
+
 // listeningRate is the bit rate of the mono copy made of MP2.
 const listeningRate = 64000
 
@@ -8,11 +14,15 @@ const listeningRate = 64000
 type Playable struct {
 	// Codec is that of the output, once there has been a frame: AAC or MP3.
 	Codec Codec
+	// Dropped counts the frames left out.
+	Dropped int
 
 	source  Codec
 	rate    int
 	decoder Decoder
-	encoder *Encoder
+	// decodable is the channel count of the last frame that decoded.
+	decodable int
+	encoder   *Encoder
 	// phase is how far the next output sample lies past previous, in
 	// 1/EncoderRate of an input sample.
 	phase     int
@@ -20,31 +30,38 @@ type Playable struct {
 	resampled []int16
 }
 
-// Convert returns the frames that f gives, valid until the next call. Frames of
-// another kind than the first give nothing, since a player would stop at them.
-func (p *Playable) Convert(f Frame) ([]byte, error) {
+// Convert returns the frames that f gives, and its sound if that could be
+// decoded. Both are valid until the next call. It leaves out what a browser
+// would stop at: frames of another kind than the first, and damaged AAC.
+func (p *Playable) Convert(f Frame) (frames []byte, mono []int16, err error) {
 	if p.source == 0 {
 		p.source, p.Codec, p.rate = f.Codec, f.Codec, f.Rate
 		if f.Codec == MP2 {
 			p.Codec = AAC
 		}
 	}
-	switch {
-	case f.Codec != p.source, f.Codec != MP2 && f.Rate != p.rate:
-		return nil, nil
-	case f.Codec != MP2:
-		return f.Data, nil
+	mono, err = p.decoder.Decode(f)
+	if err == nil {
+		p.decodable = f.Channels
 	}
-	mono, err := p.decoder.Decode(f)
-	if err != nil {
+	// A frame that only our decoder cannot read, such as one of 5.1, passes.
+	damaged := err != nil && (p.decodable == f.Channels || errors.Is(err, aacpcm.ErrCorruptStream))
+	switch {
+	case f.Codec != p.source, f.Codec != MP2 && f.Rate != p.rate, f.Codec == AAC && damaged:
+		p.Dropped++
+		return nil, nil, nil
+	case f.Codec != MP2:
+		return f.Data, mono, nil
+	case err != nil:
 		mono = make([]int16, f.Samples) // keeps the time
 	}
 	if p.encoder == nil {
 		if p.encoder, err = NewEncoder(1, listeningRate); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 	}
-	return p.encoder.Encode(p.resample(mono, f.Rate))
+	frames, err = p.encoder.Encode(p.resample(mono, f.Rate))
+	return frames, mono, err
 }
 
 // resample interpolates linearly. That is rough, but nearly all DVB sound is at

@@ -35,7 +35,7 @@ function showPosition() {
 }
 
 function bars(peaks, kind) {
-  const n = Math.min(peaks.length, Math.floor(wave.clientWidth / 3));
+  const n = Math.min(peaks.length, Math.floor($("#player").clientWidth / 3));
   const top = Math.max(...peaks, 32); // a quiet recording is magnified, but not its hiss
   let d = "";
   for (let i = 0; i < n; i++) {
