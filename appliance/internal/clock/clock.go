@@ -43,8 +43,13 @@ const (
 	// takeover is how long the followed source must be silent before another
 	// replaces it. Good multiplexes differ by seconds, and holdover loses less.
 	takeover = 5 * time.Minute
-	// stepAbove is the largest correction, in seconds, that is slewed.
-	stepAbove = 0.999
+	// stepAbove is the largest correction, in seconds, that is slewed. Where the
+	// marks show a lasting step it is less, so that one of a whole second, such
+	// as a leap second, is taken alike whatever the jitter.
+	stepAbove        = 0.999
+	lastingStepAbove = 0.9
+	// notable is the least lasting step, in seconds, that is logged.
+	notable = 0.05
 	// A correction is spread over slewTime seconds, at no less than minSlew.
 	slewTime = 5.0
 	minSlew  = 500e-6
@@ -140,7 +145,9 @@ func (c *Clock) Mark(m Mark) {
 		c.rejected++
 		return
 	}
-	switch c.tracker.add(m.UTC, m.At) {
+	sure := c.tracker.uncertainty(m.At) < 0.5 // else new evidence corrects a guess
+	verdict := c.tracker.add(m.UTC, m.At)
+	switch verdict {
 	case suspect:
 		c.rejected++
 		return
@@ -150,7 +157,7 @@ func (c *Clock) Mark(m Mark) {
 	}
 	c.interval = max(m.At.Sub(c.last.At), c.interval-c.interval/16)
 	c.last, c.held, c.released = m, "", false
-	c.publish()
+	c.publish(sure && verdict == restarted)
 }
 
 // disagreement is how far a is ahead of b, allowing for their arrival times.
@@ -160,17 +167,22 @@ func (c *Clock) mayTakeOver(m Mark) bool {
 	return c.last.Source == "" || c.released || m.At.Sub(c.last.At) > takeover || m.Kind == DVB && c.last.Kind == RDS
 }
 
-// publish moves the shown time towards the tracker's estimate.
-func (c *Clock) publish() {
+// publish moves the shown time towards the tracker's estimate. stepped says that
+// the marks have shown a lasting step.
+func (c *Clock) publish(stepped bool) {
 	now := c.now()
 	next := &reading{at: now, utc: c.tracker.estimate(now).Round(10 * time.Microsecond), rate: c.tracker.fit.rate}
 	if old := c.reading.Load(); old != nil {
 		ahead := old.time(now).Sub(next.utc)
-		if math.Abs(ahead.Seconds()) <= stepAbove {
-			next.pending = ahead.Seconds()
-		} else {
+		size := math.Abs(ahead.Seconds())
+		jump := size > stepAbove || stepped && size > lastingStepAbove
+		if jump {
 			c.steps++
-			c.log.Warn("the broadcast time stepped", "source", c.last.Source, "by", -ahead.Round(time.Millisecond))
+		} else {
+			next.pending = ahead.Seconds()
+		}
+		if jump || stepped && size > notable {
+			c.log.Warn("the broadcast time stepped", "source", c.last.Source, "by", -ahead.Round(time.Millisecond), "slewed", !jump)
 		}
 	}
 	c.reading.Store(next)

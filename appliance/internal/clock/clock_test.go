@@ -4,6 +4,7 @@ import (
 	"math"
 	"testing"
 	"time"
+	_ "time/tzdata"
 )
 
 func TestNoTimeBeforeTheFirstMark(t *testing.T) {
@@ -125,5 +126,16 @@ func TestWhenTheSystemClockIsSet(t *testing.T) {
 		if now, trusted := elsewhere.Now(); elsewhere.discipline() != nil || !trusted || !now.Equal(w.local()) {
 			t.Errorf("%s, on a laptop: %s, %t", name, now, trusted)
 		}
+	}
+}
+
+func TestZoneWhileSearching(t *testing.T) {
+	london, err := time.LoadLocation("Europe/London")
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := New(Options{Now: func() time.Time { return epoch }})
+	if c.SetLocation(london); c.Status().Zone != "GMT" {
+		t.Errorf("%+v", c.Status())
 	}
 }

@@ -8,6 +8,8 @@ const (
 	rateSigma = 120e-6
 	// jitter is the allowance, in seconds, for the time from aerial to program.
 	jitter = 0.005
+	// wander allows for the change of a crystal's rate with temperature.
+	wander = 1e-6
 	// floor is the least uncertainty claimed, in seconds.
 	floor = 0.001
 	// credible is the log-likelihood below the best at which a rate is ruled out.
@@ -24,10 +26,14 @@ type fit struct {
 	x, offset, rate        float64 // the line passes through (x, offset)
 	offsetError, rateError float64
 	spread                 float64 // height of the band that the marks fill
+	span                   float64 // seconds from the first mark to x
 }
 
 func (f fit) offsetAt(x float64) float64 { return f.offset + f.rate*(x-f.x) }
-func (f fit) errorAt(x float64) float64  { return f.offsetError + f.rateError*math.Abs(x-f.x) }
+
+func (f fit) errorAt(x float64) float64 {
+	return f.offsetError + f.rateError*math.Abs(x-f.x) + wander*(f.span/8+max(0, x-f.x))
+}
 
 // candidate is what the marks say if the rate is a given one: the true offset
 // lies between low and high, most likely at mid.
@@ -128,7 +134,7 @@ func (m *marks) average(model func(rate float64) candidate) fit {
 		}
 		from, to = grid[max(first-1, 0)].rate, grid[min(last+1, gridSize-1)].rate
 	}
-	f, total := fit{x: m.x}, 0.0
+	f, total := fit{x: m.x, span: m.x - m.upper[0].x}, 0.0
 	for _, c := range grid {
 		w := math.Exp(c.weight - best)
 		total += w

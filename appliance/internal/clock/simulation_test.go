@@ -1,9 +1,11 @@
 package clock
 
 import (
+	"log/slog"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 )
@@ -236,6 +238,67 @@ func TestCreepingPhaseIsNotTakenForDrift(t *testing.T) {
 		}
 		if s := w.Status(); covered < total*99/100 || math.Abs(w.err()) > 0.1 || s.Steps != 0 {
 			t.Errorf("period %v: covered %d of %d, error %.3f s with %+v", period, covered, total, w.err(), s)
+		}
+	}
+}
+
+// A leap second is a step back of one second.
+func TestEveryLastingStepIsLogged(t *testing.T) {
+	for _, step := range []float64{1, -1, 0.4, -0.4} {
+		for seed := range uint64(6) {
+			w, log := newWorld(seed), new(strings.Builder)
+			w.log = slog.New(slog.NewTextHandler(log, nil))
+			w.run(onTheSecond(1), 60, nil)
+			w.ahead = step
+			w.run(onTheSecond(1), 30, nil)
+			if strings.Count(log.String(), "stepped") != 1 || math.Abs(w.err()) > 0.005 || w.steps != int(math.Abs(step)) {
+				t.Errorf("step %v, seed %d: error %.3f s after %d steps, and the log %q", step, seed, w.err(), w.steps, log)
+			}
+		}
+	}
+}
+
+func TestManyMarksASecond(t *testing.T) {
+	for _, period := range []float64{0.025, 0.1, 0.5} {
+		send := func(w *world, length float64) {
+			for at, end := w.elapsed+period, w.elapsed+length; at < end; at += period {
+				w.send(at, 0)
+			}
+		}
+		for _, step := range []float64{1, -1, 30} {
+			w := newWorld(1)
+			send(w, 20)
+			w.ahead = step
+			if send(w, 20); math.Abs(w.err()) > min(0.2, w.Status().Uncertainty) {
+				t.Errorf("every %v s, step %v: error %.3f s with %+v", period, step, w.err(), w.Status())
+			}
+		}
+		w := newWorld(1)
+		send(w, 20)
+		frozen := w.truth().Truncate(time.Second)
+		for range int(20 / period) {
+			w.elapsed += period
+			w.Mark(Mark{Source: "a", Kind: DVB, UTC: frozen, At: w.local()})
+		}
+		if math.Abs(w.err()) > 0.1 {
+			t.Errorf("every %v s: a frozen time left an error of %.3f s", period, w.err())
+		}
+	}
+}
+
+// A long job has had the tuner, and all the old marks have left the window.
+func TestFirstMarksAfterALongHoldoverDoNotSpoilIt(t *testing.T) {
+	for seed := range uint64(6) {
+		w := newWorld(seed)
+		w.run(randomPhase(1), 3600, nil)
+		w.second += 3 * 3600
+		w.run(randomPhase(1), 600, func() {
+			if math.Abs(w.err()) > 0.05 {
+				t.Fatalf("seed %d: error %.3f s with %+v", seed, w.err(), w.Status())
+			}
+		})
+		if s := w.Status(); s.State != Locked || s.Uncertainty > 0.04 {
+			t.Errorf("seed %d: %+v", seed, s)
 		}
 	}
 }

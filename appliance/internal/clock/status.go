@@ -1,6 +1,7 @@
 package clock
 
 import (
+	"cmp"
 	"math"
 	"time"
 )
@@ -75,7 +76,7 @@ func (c *Clock) Status() Status {
 			s.CheckOffset = new(c.check.UTC.Sub(r.time(c.check.At)).Seconds())
 		}
 	}
-	local, _ := c.zones.local(s.Time, c.last.Source)
+	local, _ := c.zones.local(cmp.Or(s.Time, now), c.last.Source)
 	s.Zone, s.ZoneOffset = local.Zone()
 	return s
 }

@@ -1,6 +1,7 @@
 package clock
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -11,8 +12,6 @@ const (
 	// temperature would outweigh the gain.
 	windowSeconds = 2 * 3600
 	windowMarks   = 4096
-	// wander allows for the change of a crystal's rate with temperature.
-	wander = 1e-6
 	// wrongDigit is how far out, in seconds, a mark has the wrong value
 	// rather than another phase.
 	wrongDigit = 0.99
@@ -43,6 +42,10 @@ type sighting struct {
 	miss    float64
 }
 
+func (s sighting) repeatedBy(next sighting) bool {
+	return s.utc.Equal(next.utc) && cmp.Compare(s.miss, 0) == cmp.Compare(next.miss, 0)
+}
+
 // tracker decides which marks of one source to believe, and fits them.
 type tracker struct {
 	origin sighting // points are relative to it, which keeps them precise
@@ -50,6 +53,8 @@ type tracker struct {
 	recent []sighting
 	fit    fit
 	unfit  int // points added since the last fit
+	// coasting says that fit is from before a silence that emptied the window.
+	coasting bool
 }
 
 func (t *tracker) empty() bool { return len(t.points) == 0 }
@@ -68,9 +73,7 @@ func (t *tracker) uncertainty(at time.Time) float64 {
 	if t.empty() {
 		return 1
 	}
-	x := at.Sub(t.origin.at).Seconds()
-	span := t.fit.x - t.points[0].x
-	return t.fit.errorAt(x) + wander*(span/8+max(0, x-t.fit.x))
+	return t.fit.errorAt(at.Sub(t.origin.at).Seconds())
 }
 
 func (t *tracker) add(utc, at time.Time) verdict {
@@ -80,7 +83,10 @@ func (t *tracker) add(utc, at time.Time) verdict {
 		return restarted
 	}
 	s.miss = t.miss(s)
-	t.recent = append(t.recent[max(0, len(t.recent)-recentMarks+1):], s)
+	// Up to 40 marks may carry the same second. They are one piece of evidence.
+	if n := len(t.recent); n == 0 || !t.recent[n-1].repeatedBy(s) {
+		t.recent = append(t.recent[max(0, n-recentMarks+1):], s)
+	}
 	if s.miss == 0 {
 		t.accept(s)
 		return accepted
@@ -119,10 +125,22 @@ func (t *tracker) accept(s sighting) {
 	for drop < len(t.points) && t.points[drop].x < p.x-windowSeconds {
 		drop++
 	}
+	t.coasting = t.coasting || drop > len(t.points)/2
 	t.points = append(t.points[drop:], p)
 	// One more mark changes a long fit little.
 	if t.unfit++; len(t.points) <= 128 || t.unfit >= 8 || p.x-t.fit.x > 8 {
-		t.fit, t.unfit = fitPoints(t.points), 0
+		t.refit()
+	}
+}
+
+// refit keeps to the line of the holdover until the new marks know better: at
+// random phase the first of them may be a second late.
+func (t *tracker) refit() {
+	next := fitPoints(t.points)
+	doubt := next.errorAt(next.x)
+	t.coasting = t.coasting && t.fit.errorAt(next.x) < doubt && math.Abs(t.fit.offsetAt(next.x)-next.offset) <= doubt
+	if t.unfit = 0; !t.coasting {
+		t.fit = next
 	}
 }
 
@@ -150,18 +168,22 @@ func (t *tracker) step() []sighting {
 	}
 	// A time that stands still, as in a frozen feed, is no step.
 	since := t.recent[len(t.recent)-run:]
-	if run < need || last.utc.Sub(since[0].utc) < time.Duration(min(need, lasting)-1)*time.Second {
-		return nil
+	if run >= need && last.utc.Sub(since[0].utc) >= time.Duration(min(need, lasting)-1)*time.Second {
+		return since
 	}
-	return since
+	if t.fit.spread >= 0.5 {
+		// After a step of a second, the latest of each second's marks may still fit.
+		return t.scatteredStep(last)
+	}
+	return nil
 }
 
-// scatteredStep looks for a step of under a second among marks at random phase.
+// scatteredStep looks for a step of up to a second among marks at random phase.
 func (t *tracker) scatteredStep(last sighting) []sighting {
 	var since []sighting
 	missed := 0
 	for _, s := range t.recent {
-		alike := s.miss*last.miss > 0 && math.Abs(s.miss) < 1
+		alike := s.miss*last.miss > 0 && math.Abs(s.miss) < 1+jitter
 		if alike {
 			missed++
 		}
