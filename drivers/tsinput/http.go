@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"net/url"
 	"time"
+
+	"github.com/icholy/digest"
 )
 
 // stallAfter is how long an HTTP server may keep us waiting. A network tuner
@@ -44,7 +46,7 @@ func (s *httpStream) request(source string, o Options) error {
 	if o.UserAgent != "" {
 		req.Header.Set("User-Agent", o.UserAgent)
 	}
-	resp, err := http.DefaultClient.Do(req)
+	resp, err := do(req)
 	if wrapper := new(url.Error); errors.As(err, &wrapper) {
 		return wrapper.Err // the wrapper quotes the query, which may hold a key
 	} else if err != nil {
@@ -56,6 +58,31 @@ func (s *httpStream) request(source string, o Options) error {
 	}
 	s.body = resp.Body
 	return nil
+}
+
+// do sends a request, with the password of its URL as Basic, and then as
+// Digest if the server asks for that, as Tvheadend does.
+func do(req *http.Request) (*http.Response, error) {
+	resp, err := http.DefaultClient.Do(req)
+	// After a redirect to another server the URL has no password.
+	if err != nil || resp.StatusCode != http.StatusUnauthorized || resp.Request.URL.User == nil {
+		return resp, err
+	}
+	challenge, err := digest.FindChallenge(resp.Header)
+	if err != nil {
+		return resp, nil //nolint:nilerr // without a challenge, the refusal stands
+	}
+	resp.Body.Close()
+	again := resp.Request.Clone(req.Context())
+	password, _ := again.URL.User.Password()
+	answer, err := digest.Digest(challenge, digest.Options{
+		Method: again.Method, URI: again.URL.RequestURI(), Count: 1, Username: again.URL.User.Username(), Password: password,
+	})
+	if err != nil {
+		return nil, err
+	}
+	again.Header.Set("Authorization", answer.String())
+	return http.DefaultClient.Do(again)
 }
 
 func (s *httpStream) Read(p []byte) (int, error) {

@@ -2,7 +2,10 @@ package tsinput
 
 import (
 	"bytes"
+	"crypto/md5"
+	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"net"
@@ -71,6 +74,33 @@ func TestRTPHeadersOfEveryShape(t *testing.T) {
 	}
 }
 
+// By default ffmpeg fills its datagrams, up to the end of what it has to send.
+func TestPlainStreamCutAnywhereIsNotTakenForRTP(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	var s udpStream
+	for range 5000 {
+		var burst []byte
+		for range 1 + rng.IntN(60) {
+			p := packet(1)
+			for i := 4; i < len(p); i += 4 {
+				binary.BigEndian.PutUint32(p[i:], rng.Uint32())
+			}
+			burst = append(burst, p...)
+		}
+		for datagram := range slices.Chunk(burst, 1472) {
+			if got := s.unwrap(datagram); !bytes.Equal(got, datagram) {
+				t.Fatalf("%d of %d bytes are left of %x", len(got), len(datagram), datagram[:16])
+			}
+		}
+	}
+	// A stray datagram does not keep RTP from being recognised for long.
+	s.unwrap([]byte("hello"))
+	s.unwrap(rtp(1, packet(1)))
+	if got := s.unwrap(rtp(2, packet(2))); !bytes.Equal(got, packet(2)) {
+		t.Errorf("%x", got)
+	}
+}
+
 func FuzzRTP(f *testing.F) {
 	f.Add(rtp(1, packet(1)))
 	f.Fuzz(func(t *testing.T, b []byte) {
@@ -102,6 +132,27 @@ func TestHTTPKeepsItsSecrets(t *testing.T) {
 	_, down := open("s3cret")
 	if text := errors.Join(refused, down).Error(); !strings.Contains(text, "401") || !strings.Contains(text, "refused") || strings.Contains(text, "s3cret") {
 		t.Error(text)
+	}
+}
+
+func TestHTTPAnswersDigest(t *testing.T) {
+	hash := func(parts ...string) string { return fmt.Sprintf("%x", md5.Sum([]byte(strings.Join(parts, ":")))) }
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// RFC 2617, 3.2.2.1, without qop.
+		if !strings.Contains(r.Header.Get("Authorization"), hash(hash("me", "tv", "s3cret"), "n1", hash("GET", r.RequestURI))) {
+			w.Header().Set("WWW-Authenticate", `Digest realm="tv", nonce="n1"`)
+			w.WriteHeader(http.StatusUnauthorized)
+		}
+	}))
+	defer server.Close()
+	for password, want := range map[string]bool{"s3cret": true, "wrong": false} {
+		src, err := Open(t.Context(), strings.Replace(server.URL, "//", "//me:"+password+"@", 1)+"/stream/mux/1?pids=all", Options{})
+		if err == nil {
+			src.Close()
+		}
+		if (err == nil) != want || !want && !strings.Contains(err.Error(), "401") {
+			t.Errorf("with %q: %v", password, err)
+		}
 	}
 }
 

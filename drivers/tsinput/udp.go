@@ -22,6 +22,8 @@ type udpStream struct {
 	buf     [1 << 16]byte
 	rest    []byte
 	rtp     rtpOrder
+	// midPacket says that the last datagram was plain, and left a packet open.
+	midPacket bool
 }
 
 func openUDP(ctx context.Context, u *url.URL) (io.ReadCloser, error) {
@@ -104,17 +106,33 @@ func (s *udpStream) Read(p []byte) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		// People mix up udp:// and rtp://, and the first byte tells which it is.
-		s.rest = s.buf[:n]
-		if payload, sequence, ok := parseRTP(s.rest); ok {
-			if s.rest = payload; !s.rtp.fresh(sequence) {
-				s.rest = nil
-			}
-		}
+		s.rest = s.unwrap(s.buf[:n])
 	}
 	n := copy(p, s.rest)
 	s.rest = s.rest[n:]
 	return n, nil
+}
+
+// unwrap returns a datagram's share of the stream. People mix up udp:// and
+// rtp://, so the bytes decide. Some senders, ffmpeg among them, cut a plain
+// stream anywhere: a datagram that then looks like RTP by chance ends a packet
+// that the one before left open, or lacks whole packets itself.
+func (s *udpStream) unwrap(datagram []byte) []byte {
+	payload, sequence, ok := parseRTP(datagram)
+	whole := len(payload)%mpegts.PacketSize == 0 || len(payload)%204 == 0
+	if !ok || !whole || s.midPacket {
+		s.midPacket = (!ok || !whole) && len(datagram) > 0 && !endsPacket(datagram)
+		return datagram
+	}
+	if !s.rtp.fresh(sequence) {
+		return nil
+	}
+	return payload
+}
+
+// endsPacket reports whether b seems to end with a whole packet.
+func endsPacket(b []byte) bool {
+	return len(b) >= mpegts.PacketSize && b[len(b)-mpegts.PacketSize] == mpegts.SyncByte
 }
 
 func (s *udpStream) Close() error {
