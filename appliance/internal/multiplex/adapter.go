@@ -34,7 +34,11 @@ func PoolTuning(t dvb.Tuning) tuner.Tuning {
 	default:
 		band = tuner.DVBT
 	}
-	return tuner.Tuning{Band: band, Frequency: t.Frequency, Detail: t.URL(0)}
+	variant := strings.ToUpper(string(t.Polarisation))
+	if t.PLP != 0 {
+		variant = fmt.Sprintf("PLP %d", t.PLP)
+	}
+	return tuner.Tuning{Band: band, Frequency: t.Frequency, Detail: t.URL(0), Variant: variant}
 }
 
 // dvbTuning is the reverse. Given only a band and a frequency, as by a hub, it

@@ -12,6 +12,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/clock"
 	"github.com/aerialbox/aerial/appliance/internal/programme"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/captest"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
 	"github.com/aerialbox/aerial/protocols/mpegts"
@@ -277,4 +278,33 @@ func TestALoopedRecordingHoldsOver(t *testing.T) {
 			t.Errorf("%+v with %+v", e, s)
 		}
 	})
+}
+
+// SAT>IP addresses differ only in their query, which a source's name leaves out.
+func TestSourcesOfOneNameStayApart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBox(t, "")
+		first, second := b.tune("http://satip/"), b.tune("http://satip/")
+		first.send(dvbsi.PIDSDT, sdt("One"))
+		second.send(dvbsi.PIDSDT, dvbsi.SDT{Header: mpegts.Header{Extension: 2}, Services: []dvbsi.Service{{ID: 2, Name: dvbsi.Text("Two")}}}.Section())
+		for range 5 {
+			first.pass(1)
+			second.send(dvbsi.PIDTDT, dvbsi.TDT{UTC: time.Now().Add(3 * time.Second)}.Section())
+		}
+		if entries, s := b.table.Snapshot().Entries, b.clock.Status(); len(entries) != 2 || s.Rejected != 0 {
+			t.Errorf("%+v with %+v", entries, s)
+		}
+	})
+}
+
+func TestMultiplexesOnOneFrequencyHaveTheirOwnNames(t *testing.T) {
+	for want, tuning := range map[string]dvb.Tuning{
+		"DVBT2 490 MHz":       {System: dvb.DVBT2, Frequency: 490e6, HasPLP: true},
+		"DVBT2 490 MHz PLP 1": {System: dvb.DVBT2, Frequency: 490e6, HasPLP: true, PLP: 1},
+		"DVBS 11000 MHz H":    {Frequency: 11e9, Polarisation: "h"},
+	} {
+		if got := PoolTuning(tuning).String(); got != want {
+			t.Errorf("%q, not %q", got, want)
+		}
+	}
 }

@@ -2,6 +2,7 @@ package tuner
 
 import (
 	"cmp"
+	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -59,11 +60,16 @@ func (p *Pool) touch() {
 	p.changed = make(chan struct{})
 }
 
-// Add puts a device in the pool, idle. The caller must Remove it.
+// Add puts a device in the pool, idle. The caller must Remove it. A name that
+// another has gets a number, since the clock and the programme table tell
+// sources apart by name: SAT>IP addresses differ only in their hidden query.
 func (p *Pool) Add(d Device) *Receiver {
 	r := &Receiver{pool: p, device: d, info: d.Info(), idle: Idle}
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	for name, n := r.info.Name, 2; slices.ContainsFunc(p.receivers, func(q *Receiver) bool { return q.info.Name == r.info.Name }); n++ {
+		r.info.Name = fmt.Sprintf("%s (%d)", name, n)
+	}
 	p.receivers = append(p.receivers, r)
 	p.touch()
 	return r

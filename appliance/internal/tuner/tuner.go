@@ -56,6 +56,8 @@ type Tuning struct {
 	Frequency int64 `json:"frequency_hz"`
 	// Detail is whatever else the Device needs. Empty means "find out".
 	Detail string `json:"detail,omitempty"`
+	// Variant tells multiplexes on one frequency apart, for people: "PLP 1", "H".
+	Variant string `json:"variant,omitempty"`
 }
 
 // Same reports whether one reception serves both tunings.
@@ -76,7 +78,7 @@ func (t Tuning) String() string {
 	if t.Frequency == 0 {
 		return string(t.Band)
 	}
-	return fmt.Sprintf("%s %s MHz", t.Band, strconv.FormatFloat(float64(t.Frequency)/1e6, 'f', -1, 64))
+	return strings.TrimSpace(fmt.Sprintf("%s %s MHz %s", t.Band, strconv.FormatFloat(float64(t.Frequency)/1e6, 'f', -1, 64), t.Variant))
 }
 
 // Station is something that can be listened to, watched or recorded.
