@@ -46,6 +46,8 @@ func (k *Keeper) Status() Status {
 	s := k.status
 	if k.asked {
 		s = Status{State: "scanning"}
+	} else if p := k.progress.Load(); p != nil {
+		s.Progress = *p
 	}
 	s.Scanned, s.Multiplexes = k.plan.Scanned, []MultiplexStatus{}
 	for _, m := range k.plan.Multiplexes {

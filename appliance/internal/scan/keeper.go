@@ -8,10 +8,12 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/multiplex"
 	"github.com/aerialbox/aerial/appliance/internal/store"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
@@ -52,6 +54,9 @@ type Keeper struct {
 	Options
 	wake  chan struct{}
 	scans sync.WaitGroup
+	// progress is not under mu, which is held while waiting for a scan to let
+	// go of an unplugged tuner.
+	progress atomic.Pointer[Progress]
 
 	mu      sync.Mutex
 	plan    Plan
@@ -89,6 +94,11 @@ func (k *Keeper) Run(ctx context.Context) error {
 		k.scans.Wait()
 		k.mu.Lock()
 		defer k.mu.Unlock()
+		// Unlike a tuner that is unplugged, these may not come back: the
+		// settings may now name another multiplex, or a stream.
+		for _, u := range k.units {
+			u.receiver.ClearHome(tuner.Idle)
+		}
 		k.follow(nil)
 	}()
 	ctx, cancel := context.WithCancel(ctx)
@@ -243,11 +253,8 @@ func (k *Keeper) start(ctx context.Context, u *unit) {
 	k.asked, k.status = false, Status{State: "scanning", Receiver: u.adapter.Name}
 	k.Log.Info("scanning", "tuner", u.adapter.Name)
 	candidates := k.plan.Candidates(k.ChannelWidth)
-	survey := Survey{Text: k.Text, SystemTimeSound: k.SystemTimeSound(), Earliest: k.Earliest, Progress: func(p Progress) {
-		k.mu.Lock()
-		defer k.mu.Unlock()
-		k.status.Progress = p
-	}}
+	k.progress.Store(nil)
+	survey := Survey{Text: k.Text, SystemTimeSound: k.SystemTimeSound(), Earliest: k.Earliest, Progress: func(p Progress) { k.progress.Store(&p) }}
 	k.scans.Go(func() {
 		var result Result
 		err := u.receiver.Borrow(ctx, tuner.Operator, "a scan", func(ctx context.Context) error {
@@ -256,8 +263,10 @@ func (k *Keeper) start(ctx context.Context, u *unit) {
 				return err
 			}
 			defer hardware.Close()
-			result, err = survey.Run(ctx, hardware, candidates)
-			return err
+			return supervise.Call(k.Log, func() error {
+				result, err = survey.Run(ctx, hardware, candidates)
+				return err
+			})
 		})
 		k.finish(u, result, err)
 	})

@@ -274,3 +274,34 @@ func TestCableNeedsAChannelFile(t *testing.T) {
 		s.await(tuner.Locked, time.Minute)
 	})
 }
+
+func TestNewSettingsLeaveNothingOfTheOldMultiplex(t *testing.T) {
+	inTown(t, func(s *site, _ string) {
+		s.stop()
+		s.clock.Mark(clock.Mark{Source: "a stream", Kind: clock.DVB, UTC: time.Now(), At: time.Now()})
+		s.expectClock(clock.Locked, "a stream")
+		if entries := s.table.Snapshot().Entries; len(entries) != 0 {
+			t.Errorf("%+v", entries)
+		}
+	})
+}
+
+// The keeper holds its lock while it waits for an unplugged tuner's scan to end.
+func TestAScanNeverWaitsForTheKeeper(t *testing.T) {
+	dataDir := t.TempDir()
+	synctest.Test(t, func(t *testing.T) {
+		s := &site{T: t, Host: new(dvbtest.Host)}
+		s.Plug(0)
+		k := NewKeeper(Options{Host: s.Host, Pool: tuner.NewPool(tuner.Options{}), File: File(dataDir), All: true, SystemTimeSound: func() bool { return false }, Log: slog.New(slog.DiscardHandler)})
+		k.step(t.Context())
+		k.mu.Lock()
+		before := len(s.Tunings())
+		time.Sleep(time.Minute)
+		if len(s.Tunings()) < before+5 {
+			t.Error("the scan stood still")
+		}
+		k.follow(nil)
+		k.mu.Unlock()
+		k.scans.Wait()
+	})
+}

@@ -29,7 +29,7 @@ func (s Survey) listen(ctx context.Context, hardware dvb.Tuner, t dvb.Tuning, kn
 	if err != nil {
 		return Multiplex{}, nil, err
 	}
-	heard, began := new(hearing), time.Now()
+	heard, began := &hearing{began: s.began}, time.Now()
 	tables := &multiplex.Tables{Text: s.Text, Listener: heard}
 	err = tables.Read(reading, mpegts.NewReader(src), func() bool {
 		if !tables.Described() {
@@ -61,8 +61,9 @@ func (s Survey) listen(ctx context.Context, hardware dvb.Tuner, t dvb.Tuning, kn
 
 // hearing is the multiplex.Listener of a scan.
 type hearing struct {
+	began    time.Time // of the scan
 	services []programme.Service
-	offsets  []time.Duration // of each TDT and TOT from the system clock
+	offsets  []time.Duration // of each TDT and TOT: see Multiplex.offset
 	marks    int
 }
 
@@ -75,7 +76,9 @@ func (h *hearing) Mark(_ clock.Kind, utc, at time.Time) {
 	h.Check(utc, at)
 }
 
-func (h *hearing) Check(utc, at time.Time) { h.offsets = append(h.offsets, utc.Sub(at)) }
+func (h *hearing) Check(utc, at time.Time) {
+	h.offsets = append(h.offsets, utc.Sub(h.began)-at.Sub(h.began))
+}
 
 // Announce and Zone are of no use to a scan.
 func (*hearing) Announce(programme.Announcement) {}

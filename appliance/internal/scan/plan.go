@@ -43,7 +43,9 @@ type Multiplex struct {
 	// Missing says that an earlier scan found it and the last one did not.
 	Missing bool `json:"missing,omitempty"`
 
-	offset time.Duration // of its time from the system clock, during the scan
+	// offset is that of its time from the system clock as it stood when the scan
+	// began. On a first boot, NTP steps that clock during the scan.
+	offset time.Duration
 }
 
 // same reports whether two are the one multiplex, from whichever transmitter.

@@ -48,10 +48,13 @@ type Survey struct {
 	Earliest time.Time
 	// Progress, if given, is called before each tuning and at the end.
 	Progress func(Progress)
+
+	began time.Time
 }
 
 // Run tries each candidate that the tuner supports, and what the NITs add.
 func (s Survey) Run(ctx context.Context, hardware dvb.Tuner, candidates []dvb.Tuning) (Result, error) {
+	s.began = time.Now()
 	adapter := hardware.Adapter()
 	queue := slices.DeleteFunc(slices.Clone(candidates), func(t dvb.Tuning) bool { return !fits(adapter, t) })
 	if len(queue) == 0 {
@@ -151,7 +154,7 @@ func (s Survey) judge(found []Multiplex) {
 	const far = 30 * time.Second
 	var offsets []time.Duration
 	for i, m := range found {
-		if m.Clock == SoundClock && time.Now().Add(m.offset).Before(s.Earliest) {
+		if m.Clock == SoundClock && s.began.Add(time.Since(s.began)+m.offset).Before(s.Earliest) {
 			found[i].Clock = DoubtfulClock
 		} else if m.Clock == SoundClock {
 			offsets = append(offsets, m.offset)
