@@ -89,12 +89,13 @@ type reading struct {
 	utc     time.Time // best estimate of broadcast time then
 	rate    float64   // broadcast seconds gained per local second
 	pending float64   // seconds that the shown time was then ahead of the estimate
+	slew    float64   // seconds of that made up each second
 }
 
 // remaining is the part of the correction not yet slewed away, after elapsed seconds.
 func (r *reading) remaining(elapsed float64) float64 {
 	size := math.Abs(r.pending)
-	return math.Copysign(max(0, size-max(0, elapsed)*max(minSlew, size/slewTime)), r.pending)
+	return math.Copysign(max(0, size-max(0, elapsed)*r.slew), r.pending)
 }
 
 func (r *reading) time(at time.Time) time.Time {
@@ -179,7 +180,10 @@ func (c *Clock) publish(stepped bool) {
 		if jump {
 			c.steps++
 		} else {
-			next.pending = ahead.Seconds()
+			next.pending, next.slew = ahead.Seconds(), max(minSlew, size/slewTime)
+			if old.remaining(now.Sub(old.at).Seconds()) != 0 {
+				next.slew = max(next.slew, old.slew) // or every mark would put off the end
+			}
 		}
 		if jump || stepped && size > notable {
 			c.log.Warn("the broadcast time stepped", "source", c.last.Source, "by", -ahead.Round(time.Millisecond), "slewed", !jump)
@@ -218,6 +222,6 @@ func (c *Clock) Release(source string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if source == c.last.Source {
-		c.released = true
+		c.held, c.released = "the source is no longer used", true
 	}
 }

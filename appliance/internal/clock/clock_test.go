@@ -36,7 +36,9 @@ func TestOneSourceIsFollowed(t *testing.T) {
 	if s := w.Status(); s.Source != "b" || s.State != Locked {
 		t.Fatalf("after a long one: %+v", s)
 	}
-	w.Release("b")
+	if w.Release("b"); w.Status().State != Holdover {
+		t.Errorf("a released source counts as locked")
+	}
 	if other("c", DVB); w.Status().Source != "c" {
 		t.Fatal("a released source was kept")
 	}

@@ -302,3 +302,12 @@ func TestFirstMarksAfterALongHoldoverDoNotSpoilIt(t *testing.T) {
 		}
 	}
 }
+
+func TestSlewEndsInFiveSeconds(t *testing.T) {
+	w := newWorld(1)
+	w.elapsed = 0.8 // the first mark is held up
+	w.run(onTheSecond(1), 7, nil)
+	if math.Abs(w.err()) > 0.005 || w.steps != 0 {
+		t.Errorf("error %.3f s after %d steps", w.err(), w.steps)
+	}
+}
