@@ -36,7 +36,8 @@ func Name(source string) string {
 		return source
 	}
 	u, err := url.Parse(source)
-	if err != nil {
+	// A password of digits and then a slash reads as a port and a path.
+	if err != nil || u.Port() != "" && strings.Contains(u.Path, "@") {
 		scheme, _, _ := strings.Cut(source, ":")
 		return scheme + "://…"
 	}
@@ -45,7 +46,9 @@ func Name(source string) string {
 
 func parseURL(source string) (*url.URL, error) {
 	u, err := url.Parse(source)
-	if err != nil {
+	if err != nil && strings.Contains(source, "@") { // the cause may quote the password
+		return nil, fmt.Errorf("source %s is not a URL; in a password, write / ? # and %% as %%2F %%3F %%23 and %%25", Name(source))
+	} else if err != nil {
 		return nil, fmt.Errorf("source %s: %w", Name(source), errors.Unwrap(err))
 	}
 	switch {

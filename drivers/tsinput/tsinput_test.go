@@ -135,6 +135,15 @@ func TestHTTPKeepsItsSecrets(t *testing.T) {
 	}
 }
 
+func TestUnescapedPasswordIsNotShown(t *testing.T) {
+	for _, password := range []string{"s3c/ret", "s3c#ret", "s3c?ret", "%s3cret", "12/s3cret"} {
+		source := "http://me:" + password + "@127.0.0.1/mux"
+		if text := fmt.Sprint(Name(source), Check(source)); strings.Contains(text, "s3") {
+			t.Error(text)
+		}
+	}
+}
+
 func TestHTTPAnswersDigest(t *testing.T) {
 	hash := func(parts ...string) string { return fmt.Sprintf("%x", md5.Sum([]byte(strings.Join(parts, ":")))) }
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
