@@ -37,6 +37,11 @@ func refused(err error) bool {
 	return ok && (e.status == http.StatusUnauthorized || e.status == http.StatusForbidden || e.status == http.StatusGone)
 }
 
+func missing(err error) bool {
+	e, ok := errors.AsType[statusError](err)
+	return ok && e.status == http.StatusNotFound
+}
+
 // download makes a request and reads its body, giving up if nothing arrives
 // for idle. It returns the body and the URL that it came from.
 func download(ctx context.Context, request func(context.Context) (*http.Response, string, error), wantStatus int, idle time.Duration, limit int64) ([]byte, string, error) {

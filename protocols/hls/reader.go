@@ -34,7 +34,8 @@ type Options struct {
 	// AvoidHEAAC prefers AAC-LC and MP3 variants, whatever their bit rate.
 	AvoidHEAAC bool
 	// Patience is how long a segment that fails is retried while later ones
-	// are waiting. It defaults to 30 seconds.
+	// are waiting, and how long a stream that has played may be refused. It
+	// defaults to 30 seconds.
 	Patience time.Duration
 	Log      *slog.Logger
 }
@@ -59,6 +60,8 @@ const (
 	maxBackoff  = 10 * time.Second
 	// Tries for a segment that the playlist no longer lists.
 	unlistedTries = 2
+	// Tries for a media playlist that has never been found.
+	missingTries = 4
 )
 
 // Reader delivers each segment once, in order. It is not safe for concurrent use.
@@ -79,8 +82,9 @@ type Reader struct {
 
 	expired bool // the next reopening needs a new token
 	// The rest counts from the last segment delivered.
-	failures int
-	renewals int
+	failures     int
+	renewals     int
+	refusedSince time.Time
 	// denied counts the segments that were refused while they were listed.
 	denied     int
 	lastDenied int64
@@ -106,11 +110,15 @@ func NewReader(ctx context.Context, source Source, playlist []byte, url string, 
 func (r *Reader) HEAAC() bool { return r.codec == codecHEAAC }
 
 // Next waits for the next segment. It returns io.EOF at the end of a stream
-// that has one. Trouble that may pass is logged and retried until ctx ends.
+// that has one. Trouble that may pass is logged and retried until ctx ends,
+// and then the error names the last of it.
 func (r *Reader) Next(ctx context.Context) (Segment, error) {
+	var trouble error
 	for {
 		var err error
 		switch {
+		case ctx.Err() != nil && trouble != nil:
+			return Segment{}, fmt.Errorf("%w (%w)", context.Cause(ctx), trouble)
 		case ctx.Err() != nil:
 			return Segment{}, context.Cause(ctx)
 		case r.url == "" || r.failures > 0 && time.Now().After(r.reopenAt):
@@ -133,6 +141,10 @@ func (r *Reader) Next(ctx context.Context) (Segment, error) {
 		if errors.Is(err, ErrUnsupported) || errors.Is(err, ErrClosed) {
 			return Segment{}, err
 		}
+		if len(r.listed) == 0 && missing(err) && r.failures+1 >= missingTries {
+			return Segment{}, fmt.Errorf("%w; try again later, or choose another stream", err)
+		}
+		trouble = err
 		if r.failures++; r.failures&(r.failures-1) == 0 { // ever more rarely
 			r.opts.Log.Warn("retrying an HLS stream", "error", err, "failures", r.failures)
 		}
@@ -150,7 +162,7 @@ func sleep(ctx context.Context, d time.Duration) {
 }
 
 func (r *Reader) progress() {
-	r.failures, r.renewals, r.denied, r.stalled = 0, 0, 0, false
+	r.failures, r.renewals, r.denied, r.stalled, r.refusedSince = 0, 0, 0, false, time.Time{}
 	r.reopenAt = time.Now().Add(max(6*r.target, minStall))
 }
 
@@ -237,11 +249,18 @@ func (r *Reader) reload(ctx context.Context) error {
 	return fmt.Errorf("playlist: %w", err)
 }
 
+// refusal handles a playlist that is refused. Once new tokens have not helped,
+// the last is tried for a while longer if the stream has played before: some
+// CDNs also answer 403 for a file that is missing for a moment.
 func (r *Reader) refusal(err error) error {
-	if r.renewals >= maxRenewals {
+	if r.refusedSince.IsZero() {
+		r.refusedSince = time.Now()
+	}
+	renew := r.renewals < maxRenewals
+	if !renew && (len(r.history) == 0 || time.Since(r.refusedSince) >= r.opts.Patience) {
 		return fmt.Errorf("%w: %w, even with a new token; it may not be offered in your country", ErrClosed, err)
 	}
-	r.url, r.expired = "", true
+	r.url, r.expired = "", renew
 	return err
 }
 

@@ -149,20 +149,22 @@ func TestLiveStreamSurvives(t *testing.T) {
 		missed string
 		fresh  int
 	}{
-		"nothing":           {event: func(*origin) {}},
-		"failed segment":    {event: func(o *origin) { o.fault = failing("s111", 503, 25*time.Second) }},
-		"late segment":      {event: func(o *origin) { o.fault = failing("s111", 404, 10*time.Second) }},
-		"hanging segment":   {event: func(o *origin) { o.fault = failing("s111", hang, 15*time.Second) }},
-		"error page":        {event: func(o *origin) { o.fault = failing("s111", errorPage, 15*time.Second) }},
-		"failed playlist":   {event: func(o *origin) { o.fault = failing("list", 500, 25*time.Second) }},
-		"hanging playlist":  {event: func(o *origin) { o.fault = failing("list", hang, 15*time.Second) }},
-		"outage":            {event: func(o *origin) { o.fault = failing("", offline, 25*time.Second) }},
-		"expired token":     {event: func(o *origin) { o.token++ }, fresh: 1},
-		"other CDN":         {event: renumber, fresh: 1},
-		"other CDN, dated":  {event: renumber, fresh: 1, dates: true},
-		"missing for good":  {event: func(o *origin) { o.fault = failing("s111", 404, time.Hour) }, missed: "[111]", fresh: 1},
-		"forbidden segment": {event: func(o *origin) { o.fault = failing("s111", 403, time.Hour) }, missed: "[111]", fresh: 1},
-		"long outage":       {event: func(o *origin) { o.fault = failing("", offline, 55*time.Second) }, missed: "[111 112 113]", fresh: 1},
+		"nothing":             {event: func(*origin) {}},
+		"failed segment":      {event: func(o *origin) { o.fault = failing("s111", 503, 25*time.Second) }},
+		"late segment":        {event: func(o *origin) { o.fault = failing("s111", 404, 10*time.Second) }},
+		"hanging segment":     {event: func(o *origin) { o.fault = failing("s111", hang, 15*time.Second) }},
+		"error page":          {event: func(o *origin) { o.fault = failing("s111", errorPage, 15*time.Second) }},
+		"failed playlist":     {event: func(o *origin) { o.fault = failing("list", 500, 25*time.Second) }},
+		"hanging playlist":    {event: func(o *origin) { o.fault = failing("list", hang, 15*time.Second) }},
+		"outage":              {event: func(o *origin) { o.fault = failing("", offline, 25*time.Second) }},
+		"expired token":       {event: func(o *origin) { o.token++ }, fresh: 1},
+		"other CDN":           {event: renumber, fresh: 1},
+		"other CDN, dated":    {event: renumber, fresh: 1, dates: true},
+		"missing for good":    {event: func(o *origin) { o.fault = failing("s111", 404, time.Hour) }, missed: "[111]", fresh: 1},
+		"forbidden segment":   {event: func(o *origin) { o.fault = failing("s111", 403, time.Hour) }, missed: "[111]", fresh: 1},
+		"long outage":         {event: func(o *origin) { o.fault = failing("", offline, 55*time.Second) }, missed: "[111 112 113]", fresh: 1},
+		"passing refusal":     {event: func(o *origin) { o.fault = failing("list", 403, 25*time.Second) }, fresh: 2},
+		"all refused a while": {event: func(o *origin) { o.fault = failing("", 403, 25*time.Second) }, fresh: 2},
 		"stale playlists": {event: func(o *origin) {
 			o.fault = func(string) int { o.lag = []int{0, 2, 0, 8}[o.reloads%4]; return 0 }
 		}},
@@ -225,6 +227,27 @@ func TestLastingRefusalEndsTheStream(t *testing.T) {
 			})
 			if !errors.Is(err, ErrClosed) || o.fresh > maxRenewals {
 				t.Errorf("%s refused: %d new tokens, error %v", name, o.fresh, err)
+			}
+		})
+	}
+}
+
+func TestStreamThatNeverStartsSaysWhy(t *testing.T) {
+	for _, c := range []struct {
+		status int
+		within time.Duration
+	}{{403, time.Second}, {404, 5 * time.Second}, {503, time.Minute}} {
+		synctest.Test(t, func(t *testing.T) {
+			o, began := newOrigin(), time.Now()
+			o.fault = failing("", c.status, time.Hour)
+			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+			defer cancel()
+			r, err := NewReader(ctx, o, []byte("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nlist"), "http://cdn.test/0/master", Options{})
+			if err == nil {
+				_, err = r.Next(ctx)
+			}
+			if took := time.Since(began); !strings.Contains(fmt.Sprint(err), fmt.Sprint("HTTP ", c.status)) || took > c.within {
+				t.Errorf("status %d, after %v: %v", c.status, took, err)
 			}
 		})
 	}
