@@ -142,7 +142,7 @@ func (r *Request) askAddress(ctx context.Context, url string, addr netip.Addr, m
 
 func describe(addr netip.Addr, err error) string {
 	if _, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return fmt.Sprintf("the certificate of MediaSelector at %s is not trusted (%v); check this machine's date", addr, err)
+		return fmt.Sprintf("the certificate of MediaSelector at %s is not trusted, perhaps because this machine's date is wrong (%v)", addr, err)
 	}
 	return fmt.Sprintf("MediaSelector at %s did not answer (%v)", addr, err)
 }

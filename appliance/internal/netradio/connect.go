@@ -35,13 +35,15 @@ const (
 	// A recording can wait for a troublesome segment longer than a listener.
 	recordPatience = 60 * time.Second
 	listenPatience = 15 * time.Second
+
+	heAACWords = "this stream is HE-AAC (AAC+), which the box can record but cannot play"
 )
 
 var (
 	// errUnusable is wrapped when a stream will never do, however often it is tried.
 	errUnusable = errors.New("the stream cannot be used")
 	// errHEAAC is put in plain words, as it is the commonest reason for silence.
-	errHEAAC = errors.New("this station is sent as HE-AAC (AAC+), which the box can record but cannot play; choose an AAC-LC or MP3 stream")
+	errHEAAC = errors.New(heAACWords + "; choose an AAC-LC or MP3 stream")
 )
 
 // feed gives the frames of one open stream.
@@ -138,8 +140,11 @@ func (l link) connect(ctx context.Context, urls []string) (feed, []frame, error)
 func moreTelling(first, next error) error {
 	verdict, final := errors.AsType[*mediaselector.Error](next)
 	switch {
-	case first == nil, errors.Is(first, errHEAAC):
+	case first == nil, errors.Is(first, errHEAAC) && errors.Is(next, errHEAAC):
 		return next
+	case errors.Is(first, errHEAAC):
+		// Only the words of the first: whether to try again is up to the other.
+		return fmt.Errorf("%s, and another has failed: %w", heAACWords, next)
 	case !final || lasting(first):
 		return first
 	case verdict.Status == 0:
@@ -162,7 +167,7 @@ func (l link) try(life context.Context) (f feed, frames []frame, err error) {
 	timeout := time.AfterFunc(bearerTimeout, func() { cancel(fmt.Errorf("no sound came in %v; check the network", bearerTimeout)) })
 	defer func() {
 		if timeout.Stop(); err != nil {
-			if ctx.Err() != nil {
+			if ctx.Err() != nil && !errors.Is(err, context.Cause(ctx)) {
 				err = context.Cause(ctx)
 			}
 			cancel(err)

@@ -113,6 +113,8 @@ func (f *plainFeed) next(ctx context.Context) (frames []frame, gap bool, err err
 		case ctx.Err() != nil:
 			return nil, false, context.Cause(ctx)
 		case err == nil:
+		case errors.Is(err, io.EOF) && !f.started && !f.finite:
+			return nil, false, errors.New("the server closed the connection before any AAC or MP3 sound; check the station's URL")
 		case lasting(err), !f.started, f.finite:
 			return nil, false, err
 		default:
@@ -158,17 +160,16 @@ func (f *plainFeed) reconnect(ctx context.Context) error {
 // connection. Without such an overlap, sound is taken to be missing.
 func (f *plainFeed) dropRepeats(frames []frame) (fresh []frame, gap bool) {
 	if f.rejoined {
-		i := slices.IndexFunc(f.recent, func(old []byte) bool { return bytes.Equal(old, frames[0].data) })
-		if f.rejoined, gap = false, i < 0; !gap {
-			f.overlap = f.recent[i:]
-		}
+		f.rejoined, f.overlap = false, f.recent
 	}
 	for len(frames) > 0 && len(f.overlap) > 0 {
-		if !bytes.Equal(frames[0].data, f.overlap[0]) {
+		// Frames of silence are alike, so the place is sought afresh for each frame.
+		i := slices.IndexFunc(f.overlap, func(old []byte) bool { return bytes.Equal(old, frames[0].data) })
+		if i < 0 {
 			f.overlap, gap = nil, true
 			break
 		}
-		frames, f.overlap = frames[1:], f.overlap[1:]
+		frames, f.overlap = frames[1:], f.overlap[i+1:]
 	}
 	for _, frame := range frames {
 		f.recent = append(f.recent[max(0, len(f.recent)+1-overlapFrames):], frame.data)

@@ -122,8 +122,7 @@ func (r *Radio) open(ctx context.Context, station Station, urls []string, occasi
 	if occasion == "" && !r.presses.Allow() {
 		return nil, errTooOften
 	}
-	s := &Stream{speaker: speaker, chunks: make(chan chunk, aheadChunks), done: make(chan struct{})}
-	s.life, s.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
+	s := newStream(context.WithoutCancel(ctx), speaker)
 	defer context.AfterFunc(ctx, func() { s.cancel(context.Cause(ctx)) })()
 	l := link{
 		occasion: r.ledger.occasion(occasion), speaker: speaker, log: r.log.With("station", station.Name),

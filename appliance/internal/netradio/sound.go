@@ -26,6 +26,10 @@ func (r *Radio) Listen(ctx context.Context, name, occasion string) (*Sound, erro
 	if err != nil {
 		return nil, err
 	}
+	return newSound(ctx, stream)
+}
+
+func newSound(ctx context.Context, stream *Stream) (*Sound, error) {
 	pcm, err := audio.DecodeStream(NewReader(ctx, stream))
 	if err != nil {
 		return nil, errors.Join(err, stream.Close())

@@ -54,6 +54,12 @@ type Stream struct {
 	due time.Time // when the next chunk may be handed out
 }
 
+func newStream(ctx context.Context, speaker bool) *Stream {
+	s := &Stream{speaker: speaker, chunks: make(chan chunk, aheadChunks), done: make(chan struct{})}
+	s.life, s.cancel = context.WithCancelCause(ctx)
+	return s
+}
+
 // download runs until the stream ends or is closed.
 func (s *Stream) download(f feed, frames []frame) {
 	defer close(s.done)

@@ -74,6 +74,39 @@ func TestPlainStreamIsRejoinedWithoutRepeats(t *testing.T) {
 	}
 }
 
+// Frames of digital silence are all alike, so they do not show where a new
+// connection starts.
+func TestRepeatsThatStartInSilenceAreDropped(t *testing.T) {
+	frames := func(parts ...[]byte) []frame { return new(splitter).split(slices.Concat(parts...)) }
+	silence := func(n int) []byte { return bytes.Repeat(numbered(0, 1), n) }
+	var f plainFeed
+	f.dropRepeats(frames(silence(3), numbered(1, 5), silence(4), numbered(5, 10)))
+	f.rejoined = true
+	if fresh, gap := f.dropRepeats(frames(silence(2), numbered(5, 12))); len(fresh) != 2 || gap {
+		t.Errorf("%d frames are new, want 2; gap %v", len(fresh), gap)
+	}
+}
+
+func TestDroppedConnectionIsNotTheEndOfTheStream(t *testing.T) {
+	t.Parallel()
+	for name, sent := range map[string]string{"before the answer": "", "before the sound": "ICY 200 OK\r\n\r\n"} {
+		var connections atomic.Int32
+		s := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) {
+			if connections.Add(1) > 1 {
+				live(w, r, numbered(0, 20))
+			} else if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+				_, _ = io.WriteString(conn, sent)
+				conn.Close()
+			}
+		})
+		b := newBox(t, s)
+		b.station(t, id(s.URL))
+		if _, err := b.job(t, "job"); err != nil {
+			t.Errorf("dropped %s: %v", name, err)
+		}
+	}
+}
+
 func TestUnusableStreamsAreExplained(t *testing.T) {
 	for body, want := range map[string]string{
 		"<!DOCTYPE html><p>Hello":                                "neither HLS nor",
@@ -101,6 +134,8 @@ func TestHEAACIsRecordedButNotPlayed(t *testing.T) {
 			_, _ = io.WriteString(w, "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS=\"mp4a.40.5\"\nmedia")
 		case "/media":
 			_, _ = io.WriteString(w, "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nsegment\n#EXT-X-ENDLIST")
+		case selector:
+			mock.Refuse(w, http.StatusForbidden, "geolocation")
 		case "/segment":
 			_, _ = w.Write(numbered(0, 10))
 		default:
@@ -111,6 +146,11 @@ func TestHEAACIsRecordedButNotPlayed(t *testing.T) {
 	b.station(t, id(s.URL+"/he"))
 	if err := b.player.play(t.Context(), "Test"); !errors.Is(err, errHEAAC) {
 		t.Errorf("playing: %v", err)
+	}
+	// Outside the UK, the one stream of the BBC's that could be played is refused.
+	b.station(t, id(s.URL+"/he")+` cost="1"`, id(s.URL+selector)+` cost="2"`)
+	if err := fmt.Sprint(b.player.play(t.Context(), "Test")); !strings.Contains(err, "HE-AAC") || !strings.Contains(err, "your country") {
+		t.Errorf("playing with a refused bearer: %v", err)
 	}
 	b.station(t, id(s.URL+"/he")+` cost="1"`, id(s.URL+"/lc")+` cost="2"`)
 	if err := b.player.play(t.Context(), "Test"); err != nil {

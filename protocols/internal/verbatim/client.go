@@ -7,6 +7,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/netip"
@@ -91,7 +92,11 @@ func (c *Client) send(ctx context.Context, t *http.Transport, rawURL string, hea
 		password, _ := u.User.Password()
 		req.SetBasicAuth(u.User.Username(), password)
 	}
-	return t.RoundTrip(req.WithContext(ctx))
+	resp, err := t.RoundTrip(req.WithContext(ctx))
+	if errors.Is(err, io.EOF) { // which callers would take for the end of a stream
+		err = errors.New("the server closed the connection")
+	}
+	return resp, err
 }
 
 // Lookup returns the addresses of host, with the two families taking turns
