@@ -23,8 +23,8 @@ import (
 const (
 	channelPass   = 112e3
 	channelStop   = 144e3
-	overlapPass   = 120e3 // the neighbour's band is whole from here,
-	overlapStop   = 60e3  // and gone by here
+	overlapPass   = 126e3 // the neighbour's band is whole from here,
+	overlapStop   = 58e3  // and gone by here
 	neighbourEdge = 365e3
 )
 
@@ -40,7 +40,7 @@ const (
 
 const (
 	// trialEvery is the blocks between trials; the two sides take turns.
-	trialEvery = 25
+	trialEvery = 50
 	// A treatment must shrink the ripple to this fraction to be worth having.
 	// Cutting off mere noise does not.
 	worthwhile = 0.72
@@ -74,13 +74,13 @@ func newChannel(rate float64, step, outputs int) *channel {
 	c := &channel{step: step}
 	block, history := outputs*step, 0
 	if rate > 2*channelStop {
-		c.taps = dsp.Pad(dsp.LowPass(rate, channelPass, channelStop, 58))
+		c.taps = dsp.Pad(dsp.LowPass(rate, channelPass, channelStop, 53))
 		history = len(c.taps)
 	}
 	if step > 1 {
 		inner, outer := (overlapPass+overlapStop)/2, min(neighbourEdge, rate-channelStop)
 		half, slope := (outer-inner)/2, (overlapPass-overlapStop)/2
-		c.bandTaps = dsp.Pad(dsp.LowPass(rate, half-slope, half+slope, 48))
+		c.bandTaps = dsp.Pad(dsp.LowPass(rate, half-slope, half+slope, 45))
 		c.band, c.clean, c.amplitude = dsp.NewIQ(block+history), dsp.NewIQ(block+history), make([]float32, block+history)
 		history += len(c.bandTaps)
 		c.tone, c.shifted = dsp.NewIQ(block+history), dsp.NewIQ(block+history)

@@ -27,6 +27,7 @@ const (
 //	                                                   '-> RDS
 type wide struct {
 	mixer         *dsp.Mixer
+	mixFirst      bool
 	first         *dsp.IQFilter // nil if the rate is low enough as it is
 	channel       *channel
 	discriminator *dsp.Discriminator
@@ -48,16 +49,21 @@ func newWide(o Options) (*wide, *output) {
 	block := audioBlock * audioStep
 
 	w := &wide{
-		mixer:         dsp.NewMixer(rate, block*channelStep*firstStep),
 		channel:       newChannel(channelRate, channelStep, block),
 		discriminator: dsp.NewDiscriminator(multiplexRate, wideDeviation, block),
 		stereo:        newStereo(multiplexRate, audioStep, o),
 		subcarrier:    newSubcarrier(multiplexRate, block, o.Group),
 		nominal:       o.Offset,
 	}
+	// A mixer that has only the tuning error to take out can run at the lower rate.
+	if w.mixFirst = o.Offset != 0; w.mixFirst {
+		w.mixer = dsp.NewMixer(rate, block*channelStep*firstStep)
+	} else {
+		w.mixer = dsp.NewMixer(channelRate, block*channelStep)
+	}
 	w.mixer.Set(o.Offset)
 	if firstStep > 1 {
-		taps := dsp.LowPass(rate, neighbourEdge-50e3, channelRate-neighbourEdge, 66)
+		taps := dsp.LowPass(rate, neighbourEdge-65e3, channelRate-neighbourEdge, 57)
 		w.first = dsp.NewIQFilter(taps, firstStep, block*channelStep*firstStep)
 	}
 	audioRate := multiplexRate / float64(audioStep)
@@ -73,9 +79,14 @@ func (w *wide) input() dsp.IQ {
 
 func (w *wide) run(left, right []float32, status *Status) {
 	w.blocks++
-	w.mixer.Run(w.input())
+	if w.mixFirst {
+		w.mixer.Run(w.input())
+	}
 	if w.first != nil {
 		w.first.Run(w.channel.block())
+	}
+	if !w.mixFirst {
+		w.mixer.Run(w.channel.block())
 	}
 	filtered := w.discriminator.Block()
 	w.channel.run(filtered, status)

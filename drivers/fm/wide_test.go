@@ -88,8 +88,8 @@ func TestNeighbourWithEchoIsStillSuppressed(t *testing.T) {
 }
 
 func TestStationAwayFromTheMiddle(t *testing.T) {
-	iq := sample(960e3, short, tones(0.4, -300e3, 1000, 0), tones(0.4, 100e3, 0, 2000))
-	checkStereo(t, receive(t, fm.Options{SampleRate: 960_000, Offset: -300e3}, iq), 1000)
+	iq := sample(1920e3, short, tones(0.4, -700e3, 1000, 0), tones(0.4, 100e3, 0, 2000))
+	checkStereo(t, receive(t, fm.Options{SampleRate: 1_920_000, Offset: -700e3}, iq), 1000)
 }
 
 func TestDeemphasis(t *testing.T) {
@@ -189,6 +189,16 @@ func TestRDS(t *testing.T) {
 		// The last group is cut short, and the first ones pass while the loops lock.
 		if want := sent[3 : len(sent)-1]; len(got) < len(want) || !slices.Equal(got[len(got)-len(want):], want) || !r.RDS {
 			t.Errorf("%+v:\n got %q\nsent %q", c, got, sent)
+		}
+	}
+}
+
+// These stations are where the two decimations fold onto the wanted one.
+func TestStrongStationsFurtherOffDoNotAlias(t *testing.T) {
+	for _, hz := range []float64{500e3, -1100e3} {
+		iq := sample(2400e3, short, tones(0.08, 0, 1000, 0), tones(0.8, hz, 430, 2730))
+		if r := receive(t, fm.Options{SampleRate: 2_400_000}, iq); dB(rms(r.left)/rms(r.right)) < 42 {
+			t.Errorf("%.0f Hz: %+v", hz, r.Status)
 		}
 	}
 }
