@@ -69,9 +69,13 @@ func (d *dashboard) status() status {
 
 func (d *dashboard) reception() tuner.Status {
 	reception := d.env.Tuners.Status()
+	// No receiver is given the box's password. Were it a word of an error, stars in
+	// that place would tell it to anyone.
+	own := d.Store.Current().Password.Reveal()
+	secrets := slices.DeleteFunc(d.Secrets(), func(secret string) bool { return secret == own })
 	for i := range reception.Receivers {
 		r := &reception.Receivers[i]
-		r.Error = d.redact(r.Error)
+		r.Name, r.Error = settings.Redact(r.Name, nil), settings.Redact(r.Error, secrets)
 		if r.Tuning != nil {
 			tuning := *r.Tuning
 			tuning.Detail = settings.Redact(tuning.Detail, nil)

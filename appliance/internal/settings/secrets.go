@@ -2,6 +2,7 @@ package settings
 
 import (
 	"cmp"
+	"net/url"
 	"reflect"
 	"regexp"
 	"slices"
@@ -12,8 +13,14 @@ import (
 // Hiding every "a" would give that password away, and the text with it.
 const minSecret = 4
 
-// urlSecret matches the password in a URL, or a parameter that holds a key.
-var urlSecret = regexp.MustCompile(`(?i)://[^/\s:@"']*:([^/\s"]+)@|[?&](?:[a-z_]*(?:password|token|secret|key)|pass|pwd|auth|ticket)=([^&\s"'#]+)`)
+// urlSecret matches a secret in a URL. Of its groups, the one that matched holds it.
+var urlSecret = regexp.MustCompile(`(?i)` + strings.Join([]string{
+	`\b(?:mailto|file|iq|rds):[^\s"?]*`, // an @ in these is part of a name
+	`\w+://[^/\s:"']*:([^/\s"]+)@`,
+	`https?://([^/\s:"']+)@`,  // a token in place of the user
+	`\w:([^/\\\s"][^/\s"]*)@`, // USER:PASSWORD@ with the scheme mistyped or left out
+	`[?&](?:[\w.-]*(?:password|passwd|token|secret|key|sig|signature|auth|ticket|credential)|pass|pwd?|hmac|jwt)=([^&\s"'#]+)`,
+}, "|"))
 
 // urlSecrets returns the start and end of each secret in the URLs of text.
 func urlSecrets(text string) [][2]int {
@@ -22,9 +29,19 @@ func urlSecrets(text string) [][2]int {
 	}
 	var spans [][2]int
 	for _, m := range urlSecret.FindAllStringSubmatchIndex(text, -1) {
-		spans = append(spans, [2]int{max(m[2], m[4]), max(m[3], m[5])})
+		if i := slices.IndexFunc(m[2:], func(at int) bool { return at >= 0 }); i >= 0 {
+			spans = append(spans, [2]int(m[2+i:]))
+		}
 	}
 	return spans
+}
+
+// unreadableLogin reports whether source has a URL with a login that does not
+// parse. Where its password ends cannot be told, so it could not be hidden.
+func unreadableLogin(source string) bool {
+	scheme, rest, _ := strings.Cut(source, "://")
+	_, err := url.Parse("//" + rest)
+	return err != nil && strings.Contains(rest, "@") && !strings.EqualFold(scheme, "file")
 }
 
 // Secrets returns every [Secret] that is set, and the passwords inside URLs,

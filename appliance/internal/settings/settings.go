@@ -121,6 +121,9 @@ func (s *Settings) validateTop() error {
 		if s.Sources[i] = strings.Trim(source, " "); strings.ContainsFunc(source, unicode.IsControl) {
 			return invalid("source", "%s", backslashAdvice)
 		}
+		if unreadableLogin(s.Sources[i]) {
+			return invalid("source", "entry %d is not a URL; in a password write / as %%2F, # as %%23, ? as %%3F, %% as %%25 and a space as %%20", i+1)
+		}
 	}
 	s.Sources = slices.DeleteFunc(s.Sources, func(source string) bool { return source == "" })
 	s.Password = Secret(norm.NFC.String(s.Password.Reveal())) // as a keyboard types it
