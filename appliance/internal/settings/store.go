@@ -76,9 +76,7 @@ func OpenIn(path, dataDir string) *Store {
 	s.stateFile = store.File[state]{Path: filepath.Join(dataDir, "settings-state.json"), Version: stateVersion}
 	// Without its state the Store still has the file, and imports the card anew.
 	s.state, _ = s.stateFile.Load()
-	if settings, doc, err := parse([]byte(s.state.Good)); err == nil {
-		first.settings, first.doc = settings, doc
-	}
+	first.settings, first.doc = salvage(s.state.Good)
 	s.Reload()
 	return s
 }
