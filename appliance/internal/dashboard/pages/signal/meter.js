@@ -2,7 +2,8 @@
 import { $, el, patch } from "/kit/kit.js";
 
 const segments = 40;
-let best = null; // {of: what was measured, value}
+// By what was measured: turning past the transmitter loses lock, and changes the figure shown.
+const bests = new Map();
 let sound = null; // {context, oscillator} while the tone is on
 
 // Picks the figure that best tells how well the aerial points. Quality is known
@@ -24,15 +25,16 @@ function choose({ signal, tuning }) {
 export function showMeter(receiver) {
   const { label, value, unit, low, high, digits = 0, plain } = choose(receiver);
   const of = [receiver.id, receiver.tuning?.frequency_hz, label].join();
-  if (best?.of !== of || value > best.value) best = { of, value };
+  const best = value == null ? null : Math.max(value, bests.get(of) ?? value);
+  bests.set(of, best);
   const fraction = (v) => (v == null ? 0 : Math.min(1, Math.max(0, (v - low) / (high - low))));
-  const [lit, peak] = [value, plain ? null : best.value].map((v) => Math.round(fraction(v) * segments));
+  const [lit, peak] = [value, plain ? null : best].map((v) => Math.round(fraction(v) * segments));
   const text = (v) => v.toFixed(digits).replace("-", "−");
   const tone = (i) => (plain ? "info" : i < segments * 0.3 ? "bad" : i < segments * 0.5 ? "warn" : "ok");
 
   patch($("#pointing h2"), plain ? "Stream" : "Point the aerial");
   patch($("#reading"), value == null ? "–" : text(value), el("small", unit));
-  patch($("#reading-label"), label, plain ? " · no aerial readings from this source" : value != null && ` · best ${text(best.value)} ${unit}`);
+  patch($("#reading-label"), label, plain ? " · no aerial readings from this source" : value != null && ` · best ${text(best)} ${unit}`);
   patch($("#meter"), Array.from({ length: segments }, (_, i) => el("i", { class: `${tone(i)} ${i < lit ? "lit" : i === peak - 1 ? "best" : ""}` })));
   patch($("#scale"), [0, 1, 2, 3, 4].map((i) => el("span", low + ((high - low) * i) / 4)));
   $("#meter").ariaValueNow = Math.round(fraction(value) * 100);
@@ -42,7 +44,7 @@ export function showMeter(receiver) {
   return label;
 }
 
-$("#reset").addEventListener("click", () => (best = null));
+$("#reset").addEventListener("click", () => bests.clear());
 
 $("#tone").addEventListener("click", () => {
   if (sound) {

@@ -47,6 +47,8 @@ action($("#scan"), async () => {
 action($("#import"), () => $("#channel-file").click());
 $("#channel-file").addEventListener("change", async ({ target }) => {
   try {
+    // The box would take an empty body for an order to scan.
+    if (!(await target.files[0].slice(0, 4096).text()).trim()) throw new Error("That file is empty. Choose a channel file, such as channels.conf.");
     const { imported, skipped } = await api.post("/api/scan", target.files[0]);
     toast(`Multiplexes imported: ${imported}.`);
     fill($("#skipped"), skipped.length > 0 && notice("warn", el("b", "Left out of the file"), skipped.slice(0, 10).map((s) => [el("br"), `Line ${s.line}: ${s.reason}`])));
