@@ -15,7 +15,9 @@ import (
 
 func TestWhatIsOpenAndWhatIsGuarded(t *testing.T) {
 	deadSource := fmt.Sprintf("http://tv:source-secret@127.0.0.1:%d/live", rig.FreePorts(t, 1))
-	box := rig.StartBox(t, rig.BoxOptions{Settings: passwordLine() + fmt.Sprintf("source = %q", deadSource)})
+	box := rig.StartBox(t, rig.BoxOptions{Settings: passwordLine() + fmt.Sprintf("source = [%q, %q, %q]",
+		deadSource, strings.TrimPrefix(deadSource, "http://"), "127.0.0.1/live?api-key=source-secret")})
+	awaitText(t, box.URL+"/api/status", "open tv:********@")
 	awaitText(t, box.URL+"/api/status", "refused")
 	var seen strings.Builder
 	for _, path := range []string{"/", "/healthz", "/api/status", "/api/now", "/metrics"} {
@@ -31,6 +33,7 @@ func TestWhatIsOpenAndWhatIsGuarded(t *testing.T) {
 	change := []string{"-X", "PUT", "-d", `{"values": {"name": "attic"}}`, box.URL + "/api/settings"}
 	expectStatus(t, "401", change...)
 	expectStatus(t, "403", append(change, "-u", login, "-H", "Origin: http://other.example")...)
+	expect(t, "a mistyped source", expectStatus(t, "400", "-X", "PUT", "-u", login, "-d", `{"values": {"name": "attic", "source": "upd://127.0.0.1:5000"}}`, box.URL+"/api/settings"), "unknown kind")
 	expect(t, "after refused changes", curl(t, box.URL+"/api/status"), `"name":"aerial"`)
 	seen.WriteString(expectStatus(t, "200", append(change, "-u", login)...))
 	expect(t, "after the change", curl(t, box.URL+"/api/status"), `"name":"attic"`)
@@ -115,9 +118,9 @@ func TestSelftestCommand(t *testing.T) {
 	if left, _ := os.ReadDir(dir); len(left) > 0 {
 		t.Errorf("it left %v behind", left)
 	}
-	out, err := exec.CommandContext(t.Context(), rig.Aerial(t), "selftest", "--data", dir, "--source", "dvb://9?freq=490M").CombinedOutput()
+	out, err := exec.CommandContext(t.Context(), rig.Aerial(t), "selftest", "--data", dir, "--source", "dvb://9?freq=490M", "--source", "upd://127.0.0.1:5000").CombinedOutput()
 	if err == nil {
 		t.Error("a missing tuner passed")
 	}
-	expect(t, "the report of a missing tuner", string(out), "FAIL", "DVB tuner 9", "not there")
+	expect(t, "the report of a missing tuner", string(out), "FAIL", "DVB tuner 9", "not there", "unknown kind")
 }

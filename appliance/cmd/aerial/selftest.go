@@ -25,7 +25,7 @@ type selftestCmd struct {
 func (c *selftestCmd) Run(ctx context.Context) error {
 	machine := board.Prepare(ctx, slog.New(logHandler()))
 	dataDir := cmp.Or(c.Data, machine.DataDir(), app.DefaultDataDir())
-	o := selftest.Options{Board: machine.Status(dataDir), DVB: dvb.Kernel{}}
+	o := selftest.Options{Board: machine.Status(dataDir), DVB: dvb.Kernel{}, CheckSource: app.CheckSource}
 	o.Settings, o.SettingsProblem = settings.Read(cmp.Or(c.Config, filepath.Join(dataDir, "aerial.toml")))
 	if c.Config == "" && os.IsNotExist(o.SettingsProblem) {
 		o.SettingsProblem = nil

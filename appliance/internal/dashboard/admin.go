@@ -32,7 +32,10 @@ func (d *dashboard) saveSettings(r *http.Request, change settings.Change) (setti
 	if change.Text == nil && len(change.Values) == 0 {
 		return settingsView{}, web.Errorf(http.StatusBadRequest, `send {"values": {"KEY": "VALUE"}} or {"text": "the whole file"}`)
 	}
-	err := d.Store.Edit(change)
+	err := d.Store.Try(change, d.CheckSource)
+	if err == nil {
+		err = d.Store.Edit(change)
+	}
 	if _, ok := errors.AsType[*settings.Error](err); ok {
 		return settingsView{}, web.Errorf(http.StatusBadRequest, "%w", err)
 	} else if errors.Is(err, settings.ErrStale) {

@@ -49,6 +49,8 @@ type Options struct {
 	Parts func() []part.State
 	// Secrets returns what must not be shown.
 	Secrets func() []string
+	// CheckSource says why a source can never work.
+	CheckSource func(source string) error
 	// Reach returns how the box can be reached.
 	Reach func() Reach
 	// SelfTest tests the hardware.

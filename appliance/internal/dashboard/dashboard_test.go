@@ -1,6 +1,7 @@
 package dashboard
 
 import (
+	"errors"
 	"log/slog"
 	"net/http/httptest"
 	"strings"
@@ -41,7 +42,13 @@ func newBox(t *testing.T) func(request, body string) string {
 			return []part.State{{Name: "monitor", Restarts: 3, Error: "hub.example refused hunter22"}}
 		},
 		Secrets: func() []string { return []string{"hunter22"} },
-		Reach:   func() Reach { return Reach{} },
+		CheckSource: func(source string) error {
+			if strings.HasPrefix(source, "htp:") {
+				return errors.New(source + " is of an unknown kind")
+			}
+			return nil
+		},
+		Reach: func() Reach { return Reach{} },
 	})
 	if err != nil {
 		t.Fatal(err)
@@ -69,6 +76,8 @@ func TestAnswers(t *testing.T) {
 		{"GET /metrics", "", "aerial_problems 2", "aerial_storage_free"},
 		{"PUT /api/settings", `{}`, "400", "200"},
 		{"PUT /api/settings", `{"values": {"namw": "a"}}`, `did you mean \"name\"`, "200"},
+		{"PUT /api/settings", `{"values": {"source": "demo:\nhtp://tv:tv-secret@a"}}`, "400 Bad Request {\"error\":\"line 1: source: htp:", "tv-secret"},
+		{"GET /api/settings", "", `"text":""`, "htp:"},
 		{"PUT /api/settings", `{"revision": "old", "values": {"name": "a"}}`, "409", "200"},
 		{"PUT /api/settings", `{"values": {"password": "next-one"}}`, "200", "next-one"},
 		{"GET /api/logs", "", "settings saved", "next-one"},

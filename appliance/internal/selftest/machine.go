@@ -32,12 +32,18 @@ func checkSettings(o Options) []Check {
 	if len(o.Settings.Sources) > 0 {
 		c.Detail = "source " + strings.Join(o.Settings.Sources, ", ")
 	}
+	var faults []Check
 	for _, source := range o.Settings.Sources {
+		if o.CheckSource != nil {
+			if err := o.CheckSource(source); err != nil {
+				faults = append(faults, Check{"Source", Fail, err.Error(), ""})
+			}
+		}
 		if kind := tuner.Classify(source); o.Running == nil && (kind == tuner.FileSource || kind == tuner.NetworkSource) {
-			c.Advice = "Files and network streams are not tested here: use aerial probe."
+			c.Advice = "Files and network streams are not played here: use aerial probe."
 		}
 	}
-	return []Check{c}
+	return append([]Check{c}, faults...)
 }
 
 func checkBoard(b board.Status) []Check {

@@ -54,7 +54,9 @@ type Options struct {
 	Settings settings.Settings
 	// SettingsProblem is why the settings file is not in force, if it is not.
 	SettingsProblem error
-	Board           board.Status
+	// CheckSource says why a source can never work. It may be nil.
+	CheckSource func(source string) error
+	Board       board.Status
 	// DVB is where the television tuners are.
 	DVB dvb.Host
 	// Running is the state of the appliance, if the test runs inside it. The

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -97,26 +98,54 @@ func (k key) show(settings reflect.Value) string {
 func (s *Store) Edit(change Change) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	text, err := s.now.Load().edited(change)
+	if err != nil {
+		return err
+	}
+	return s.save(text)
+}
+
+// Try returns what Edit would, but saves nothing. It also passes each source that
+// the change adds to checkSource. One already in force is not checked, so that
+// its absence holds up no other change.
+func (s *Store) Try(change Change, checkSource func(string) error) error {
 	now := s.now.Load()
+	text, err := now.edited(change)
+	if err != nil {
+		return err
+	}
+	next, doc, err := parse([]byte(text))
+	if err != nil {
+		return err
+	}
+	for _, source := range next.Sources {
+		if slices.Contains(now.settings.Sources, source) {
+			continue
+		}
+		if err := checkSource(source); err != nil {
+			return &Error{Line: doc.lineOf("source"), Key: "source", Reason: Redact(err.Error(), next.Secrets())}
+		}
+	}
+	return nil
+}
+
+// edited returns the file's text after a change.
+func (now *snapshot) edited(change Change) (string, error) {
 	if change.Revision != "" && change.Revision != now.revision {
-		return ErrStale
+		return "", ErrStale
 	}
 	doc := now.doc
 	if change.Text != nil {
 		var err error
 		if doc, err = readDocument([]byte(*change.Text)); err != nil {
-			return err
+			return "", err
 		}
 	}
 	doc, err := setValues(doc, change.Values)
 	if err != nil {
-		return err
+		return "", err
 	}
-	text, err := restore(doc, now.doc, now.settings)
-	if err != nil {
-		return err
-	}
-	return s.save(text)
+	return restore(doc, now.doc, now.settings)
 }
 
 func setValues(doc document, values map[string]string) (document, error) {

@@ -160,3 +160,13 @@ func FuzzFile(f *testing.F) {
 	f.Add([]byte(withSecrets))
 	f.Fuzz(survives)
 }
+
+func TestOnlyNewSourcesAreChecked(t *testing.T) {
+	s := newStore(t, `source = "gone.ts"`)
+	refuse := func(source string) error { return errors.New(source + " is missing") }
+	must(t, s.Try(Change{Values: map[string]string{"name": "shed"}}, refuse))
+	err := s.Try(Change{Values: map[string]string{"source": "gone.ts\nnew.ts"}}, refuse)
+	if err == nil || err.Error() != "line 1: source: new.ts is missing" || s.Current().Name != "aerial" {
+		t.Errorf("got %v, and the name %q", err, s.Current().Name)
+	}
+}
