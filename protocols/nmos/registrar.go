@@ -33,7 +33,8 @@ type Registration struct {
 	// PeerToPeer is true while the node should advertise [NodeService]: no
 	// registry is known, or all have failed.
 	PeerToPeer bool
-	// Problem is the last failure since the node was registered.
+	// Problem says why no registry holds the node, or which resource the
+	// registry has refused. It is empty once that is over.
 	Problem string
 }
 
@@ -45,6 +46,8 @@ type Registrar struct {
 	news   chan struct{} // a registry has appeared
 	// sent holds the resources that the registry has, as far as is known. Only Run uses it.
 	sent []published
+	// refused holds, by id, why the registry lacks one that counts as sent. Only Run uses it.
+	refused map[string]string
 
 	mu         sync.Mutex
 	registries []Registry
@@ -57,7 +60,7 @@ type Registrar struct {
 func NewRegistrar(server *Server, opts RegistrarOptions) *Registrar {
 	opts.Heartbeat = cmp.Or(opts.Heartbeat, 5*time.Second)
 	return &Registrar{
-		server: server, opts: opts,
+		server: server, opts: opts, refused: map[string]string{},
 		news: make(chan struct{}, 1), failed: map[string]time.Time{}, changed: make(chan struct{}),
 	}
 }

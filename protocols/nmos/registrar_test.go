@@ -189,6 +189,36 @@ func TestARefusedResourceIsNotRepeated(t *testing.T) {
 	})
 }
 
+func TestARefusalIsShownOnlyWhileItStands(t *testing.T) {
+	for name, cure := range map[string]func(testRegistrar, *fakeRegistry){
+		"a new version is accepted": func(r testRegistrar, _ *fakeRegistry) { r.node.SetFeeds(testFeeds()) },
+		"the sender goes":           func(r testRegistrar, _ *fakeRegistry) { r.node.SetFeeds(nil) },
+		"the registry restarts":     func(_ testRegistrar, f *fakeRegistry) { f.records.Clear() },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r, registry := startRegistrar(t), newFakeRegistry()
+			r.offer(registry)
+			registry.want(t, 0, registration)
+			r.net.set("a", &fakeRegistry{records: registry.records, refuses: kindSender})
+			renamed := testFeeds()
+			for i := range renamed {
+				renamed[i].Label += " 2"
+			}
+			r.node.SetFeeds(renamed)
+			time.Sleep(time.Minute)
+			if state, _ := r.State(); !strings.Contains(state.Problem, "refused sender") {
+				t.Fatal(state)
+			}
+			r.net.set("a", registry)
+			cure(r, registry)
+			time.Sleep(time.Minute)
+			if state, _ := r.State(); state.Problem != "" || state.Registry == "" {
+				t.Errorf("%s: %+v", name, state)
+			}
+		})
+	}
+}
+
 func TestHeartbeatsInterruptASlowRegistration(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, registry := startRegistrar(t), newFakeRegistry()

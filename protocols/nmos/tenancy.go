@@ -52,6 +52,7 @@ func (t *tenancy) run(ctx context.Context) error {
 		if err := t.synchronise(ctx, resources); err != nil {
 			return err
 		}
+		t.update(func(s *Registration) { s.Problem = t.refusal() })
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
@@ -80,6 +81,7 @@ func (t *tenancy) heartbeat(ctx context.Context) error {
 // has records from before, which deleting the node clears.
 func (t *tenancy) registerNode(ctx context.Context) error {
 	t.sent = nil
+	clear(t.refused)
 	resources, _ := t.server.snapshot()
 	node := resources[0]
 	r, err := t.post(ctx, node)
@@ -110,11 +112,12 @@ func (t *tenancy) synchronise(ctx context.Context, resources []published) error 
 		if err != nil {
 			return fmt.Errorf("registering a %s: %w", p.kind, err)
 		}
+		delete(t.refused, p.id)
 		if r.status != http.StatusOK && r.status != http.StatusCreated {
 			// A refused request must not be repeated unchanged, so it counts as sent.
 			problem := fmt.Sprintf("the registry refused %s %s: %v", p.kind, p.id, r.refusal())
 			t.server.opts.Log.Warn("registration is incomplete", "err", problem)
-			t.update(func(s *Registration) { s.Problem = problem })
+			t.refused[p.id] = problem
 		}
 		if i >= 0 {
 			t.sent[i] = p
@@ -131,9 +134,20 @@ func (t *tenancy) synchronise(ctx context.Context, resources []published) error 
 				return fmt.Errorf("removing a %s: %w", p.kind, err)
 			}
 			t.sent = slices.Delete(t.sent, i, i+1)
+			delete(t.refused, p.id)
 		}
 	}
 	return nil
+}
+
+// refusal returns the first refusal that still stands, as a parent's explains its children's.
+func (t *tenancy) refusal() string {
+	for _, p := range t.sent {
+		if problem, ok := t.refused[p.id]; ok {
+			return problem
+		}
+	}
+	return ""
 }
 
 // leave unregisters, children first. If they take too long, deleting the node
