@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"embed"
 	"encoding/json"
 	"net/http"
@@ -68,6 +69,7 @@ func routePage(routes *web.Routes, status func() Status) {
 func (n *Node) Status() Status {
 	state, _ := n.registrar.State()
 	s := Status{Enabled: true, NodeID: n.id, Registry: state.Registry, Problem: state.Problem, NodeAPIs: n.server.NodeAPIs(), Senders: []SenderStatus{}}
+	s.Problem = cmp.Or(n.linkProblem(), s.Problem)
 	switch {
 	case state.Registry != "":
 		s.Mode = "registered"

@@ -18,6 +18,18 @@ func (n *Node) links() ([]nmos.Link, error) {
 	return chooseLinks(all, n.opts.HTTP.Addr(), n.opts.Settings.Interfaces), err
 }
 
+// linkProblem says why the node has fallen back on loopback, if its settings are the cause.
+func (n *Node) linkProblem() string {
+	wanted := n.opts.Settings.Interfaces
+	if len(wanted) == 0 || n.opts.HTTP.Addr().IsLoopback() {
+		return ""
+	}
+	if links, err := n.links(); err != nil || !links[0].Addr.IsLoopback() {
+		return ""
+	}
+	return fmt.Sprintf("no other machine can use the node, as none of %q is connected and has an address: check interfaces under [nmos]", []string(wanted))
+}
+
 // hostLinks returns every address of every interface that is up.
 func hostLinks() ([]nmos.Link, error) {
 	interfaces, err := net.Interfaces()

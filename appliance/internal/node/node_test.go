@@ -202,6 +202,18 @@ func TestOnlyChosenOffAirStationsAreOffered(t *testing.T) {
 	}
 }
 
+func TestAMisspeltInterfaceIsReported(t *testing.T) {
+	opts := testOptions(t)
+	opts.Settings.Discovery, opts.Settings.Interfaces = "off", settings.List{"eht0"}
+	if problem := start(t, opts).Status().Problem; problem != "" {
+		t.Error("bound to loopback on purpose:", problem)
+	}
+	opts.HTTP = netip.MustParseAddrPort("0.0.0.0:8082")
+	if problem := start(t, opts).Status().Problem; !strings.Contains(problem, `"eht0"`) {
+		t.Errorf("%q", problem)
+	}
+}
+
 func TestDamagedFiles(t *testing.T) {
 	opts := testOptions(t)
 	first := start(t, opts)
