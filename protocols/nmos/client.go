@@ -82,21 +82,50 @@ func (c *Client) Senders(ctx context.Context) ([]Sender, error) {
 	return senders, nil
 }
 
-// Locate returns the URLs of a sender's transport file, as [ManifestURLs]
-// makes them. If the device cannot be read, manifest_href stands alone.
-func (c *Client) Locate(ctx context.Context, senderID string) ([]string, error) {
+// Manifest says where a sender's transport file is, and what to expect there.
+type Manifest struct {
+	// URLs are redundant, as [ManifestURLs] makes them.
+	URLs []string
+	// Transport is the sender's transport URN. Empty is taken for RTP.
+	Transport string
+}
+
+// Locate finds a sender's transport file. If the sender's device cannot be
+// read, manifest_href stands alone.
+func (c *Client) Locate(ctx context.Context, senderID string) (Manifest, error) {
 	sender, api, err := race(ctx, c.APIs, func(ctx context.Context, api string) (Sender, error) {
 		return lookUp[Sender](ctx, c, api, "senders", senderID)
 	})
 	if err != nil {
-		return nil, fmt.Errorf("sender %q: %w", senderID, err)
+		return Manifest{}, fmt.Errorf("sender %q: %w", senderID, err)
 	}
 	if strings.TrimSpace(sender.ManifestHref) == "" {
-		return nil, fmt.Errorf("sender %q: %w", senderID, ErrNoManifest)
+		return Manifest{}, fmt.Errorf("sender %q: %w", senderID, ErrNoManifest)
 	}
-	device, err := lookUp[remoteDevice](ctx, c, api, "devices", sender.DeviceID)
+	bases, err := c.bases(ctx, api, sender.DeviceID)
 	if err != nil && c.Log != nil {
 		c.Log.Warn("cannot read the sender's device: using manifest_href alone", "device", sender.DeviceID, "err", err)
+	}
+	urls, err := ManifestURLs(sender.ManifestHref, bases)
+	if err != nil {
+		return Manifest{}, fmt.Errorf("sender %q: %w", senderID, err)
+	}
+	return Manifest{urls, sender.Transport}, nil
+}
+
+// bases returns a device's Manifest Base URLs. The API that has just answered
+// is asked first, but its link may have been cut since.
+func (c *Client) bases(ctx context.Context, answered, deviceID string) ([]string, error) {
+	others := slices.DeleteFunc(slices.Clone(c.APIs), func(api string) bool { return api == answered })
+	device, _, err := race(ctx, append([]string{answered}, others...), func(ctx context.Context, api string) (remoteDevice, error) {
+		device, err := lookUp[remoteDevice](ctx, c, api, "devices", deviceID)
+		if api == answered && errors.Is(err, ErrNotFound) {
+			err = nil // that is an answer: a dead API is not worth waiting for
+		}
+		return device, err
+	})
+	if err == nil && device.ID == "" {
+		err = ErrNotFound
 	}
 	var bases []string
 	for _, control := range device.Controls {
@@ -104,17 +133,13 @@ func (c *Client) Locate(ctx context.Context, senderID string) ([]string, error) 
 			bases = append(bases, control.Href)
 		}
 	}
-	urls, err := ManifestURLs(sender.ManifestHref, bases)
-	if err != nil {
-		return nil, fmt.Errorf("sender %q: %w", senderID, err)
-	}
-	return urls, nil
+	return bases, err
 }
 
-// Fetch returns the transport file from whichever of urls delivers it first,
-// and that URL. The first URL has a head start of a tenth of a second.
-func (c *Client) Fetch(ctx context.Context, urls []string) (file []byte, from string, err error) {
-	file, from, err = race(ctx, urls, func(ctx context.Context, u string) ([]byte, error) {
+// Fetch returns the transport file from whichever URL delivers it first, and
+// that URL. The first URL has a head start of a tenth of a second.
+func (c *Client) Fetch(ctx context.Context, m Manifest) (file []byte, from string, err error) {
+	file, from, err = race(ctx, m.URLs, func(ctx context.Context, u string) ([]byte, error) {
 		r, err := request{
 			method: http.MethodGet, url: u, accept: sdpType + ", */*;q=0.5",
 			timeout: clientTimeout, limit: maxTransportFile,
@@ -124,17 +149,28 @@ func (c *Client) Fetch(ctx context.Context, urls []string) (file []byte, from st
 			return nil, err
 		case r.status != http.StatusOK:
 			return nil, r.refusal()
-		case len(r.body) == 0:
-			return nil, errors.New("the reply is empty")
-		case strings.HasPrefix(http.DetectContentType(r.body), "text/html"):
-			return nil, errors.New("the reply is a web page")
 		}
-		return r.body, nil
+		return r.body, m.check(r.body)
 	})
 	if err != nil {
 		return nil, "", fmt.Errorf("no address gave the transport file: %w", err)
 	}
 	return file, from, nil
+}
+
+// check keeps a server that answers everything with status 200 from winning
+// the race. An RTP sender's file is SDP.
+func (m Manifest) check(body []byte) error {
+	text := fileText(body)
+	switch {
+	case text == "":
+		return errors.New("the reply is empty")
+	case strings.HasPrefix(http.DetectContentType([]byte(text)), "text/html"):
+		return errors.New("the reply is a web page")
+	case (m.Transport == "" || strings.HasPrefix(m.Transport, transportRTP)) && !strings.HasPrefix(text, sdpStart):
+		return fmt.Errorf("the reply is not an SDP file: it begins %.40q", text)
+	}
+	return nil
 }
 
 type identified interface{ resourceID() string }

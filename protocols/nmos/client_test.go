@@ -55,7 +55,7 @@ func TestLocate(t *testing.T) {
 		{"a path for an id", "../senders/" + someSender, `"http://a/s/f"`, nil, nil, ErrNotFound},
 	} {
 		c, _ := clientOf(apiWith(tc.href, tc.bases))
-		if got, err := c.Locate(t.Context(), tc.id); !slices.Equal(got, tc.want) || !errors.Is(err, tc.err) {
+		if got, err := c.Locate(t.Context(), tc.id); !slices.Equal(got.URLs, tc.want) || !errors.Is(err, tc.err) {
 			t.Errorf("%s: got %v, %v", tc.name, got, err)
 		}
 	}
@@ -69,7 +69,7 @@ func TestLocateFollowsAQueryAPIToAnOlderVersion(t *testing.T) {
 	})
 	mux.Handle("/x-nmos/query/v1.2/senders/old", answers(200, `{"id":"old","manifest_href":"http://a/f"}`))
 	c, _ := clientOf(mux)
-	if got, err := c.Locate(t.Context(), "old"); err != nil || got[0] != "http://a/f" {
+	if got, err := c.Locate(t.Context(), "old"); err != nil || got.URLs[0] != "http://a/f" {
 		t.Error(got, err)
 	}
 }
@@ -84,18 +84,59 @@ func TestFetchDoesNotWaitForTheDead(t *testing.T) {
 		"not found": {answers(404, "v=0"), 0},
 		"empty":     {answers(200, ""), 0},
 		"a portal":  {answers(200, "<!DOCTYPE html><p>Sign in"), 0},
-		"oversized": {answers(200, strings.Repeat("v", maxTransportFile+1)), 0},
+		"oversized": {answers(200, sdpStart+strings.Repeat("\n", maxTransportFile)), 0},
+		"blank":     {answers(200, "\r\n"), 0},
+		"an excuse": {answers(200, `{"code":404,"error":"no such sender"}`), 0},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			c, n := clientOf(nil)
 			n.set("bad", tc.bad)
 			n.set("good", answers(200, "v=0\r\n"))
 			start := time.Now()
-			file, from, err := c.Fetch(t.Context(), append(slices.Repeat([]string{"http://bad/f"}, 12), "http://good/f"))
+			file, from, err := c.Fetch(t.Context(), Manifest{URLs: append(slices.Repeat([]string{"http://bad/f"}, 12), "http://good/f")})
 			if string(file) != "v=0\r\n" || from != "http://good/f" || time.Since(start) != tc.wait {
 				t.Errorf("%s: %.20q from %s after %v: %v", name, file, from, time.Since(start), err)
 			}
 		})
+	}
+}
+
+func TestTheTransportSaysWhatAFileMayBe(t *testing.T) {
+	const dash, mpd = "urn:x-nmos:transport:dash", `<?xml version="1.0"?><MPD/>`
+	for _, tc := range []struct {
+		transport, body string
+		accepted        bool
+	}{
+		{transportRTP + ".mcast", byteOrderMark + "\r\nv=0\r\n", true},
+		{transportRTP + ".mcast", mpd, false},
+		{dash, mpd, true},
+		{dash, byteOrderMark + "<html>", false},
+		{dash, " ", false},
+	} {
+		c, n := clientOf(answers(200, `{"id":"s","transport":"`+tc.transport+`","manifest_href":"http://a/f"}`))
+		n.set("a", answers(200, tc.body))
+		m, err := c.Locate(t.Context(), "s")
+		if err != nil {
+			t.Fatal(err)
+		}
+		if file, _, err := c.Fetch(t.Context(), m); (err == nil) != tc.accepted || (tc.accepted && string(file) != tc.body) {
+			t.Errorf("%s, %q: %q, %v", tc.transport, tc.body, file, err)
+		}
+	}
+}
+
+func TestAFaultyMemberHidesNothingElse(t *testing.T) {
+	mux := http.NewServeMux()
+	mux.Handle("/x-nmos/query/v1.3/senders", answers(200, `[{"id":"odd","label":7},{"id":"s","device_id":"d","manifest_href":"http://a/f"}]`))
+	mux.Handle("/x-nmos/query/v1.3/devices/d", answers(200, fmt.Sprintf(
+		`{"id":"d","controls":[{"href":{}},{"type":%[1]q,"href":"http://a/"},{"type":%[1]q,"href":"http://b/"}]}`, manifestBaseControl)))
+	c, n := clientOf(mux)
+	if got, err := c.Locate(t.Context(), "s"); !slices.Equal(got.URLs, []string{"http://a/f", "http://b/f"}) {
+		t.Error(got, err)
+	}
+	n.set("registry", answers(200, `["v1.2/","v1.3/"]`))
+	if got, err := c.Senders(t.Context()); err == nil {
+		t.Error("an index was read as senders:", got)
 	}
 }
 
@@ -104,7 +145,7 @@ func TestFetchNamesEveryFailureOnOneLine(t *testing.T) {
 		c, n := clientOf(nil)
 		n.set("a", blackHole())
 		n.set("b", answers(503, `{"error":"down\nfor now"}`))
-		_, _, err := c.Fetch(t.Context(), []string{"http://a/f", "http://user:secret@b/f"})
+		_, _, err := c.Fetch(t.Context(), Manifest{URLs: []string{"http://a/f", "http://user:secret@b/f"}})
 		text := fmt.Sprint(err)
 		if !strings.Contains(text, "http://a/f") || !strings.Contains(text, "503") || strings.Contains(text, "\n") || strings.Contains(text, "secret") {
 			t.Error(text)
@@ -120,6 +161,29 @@ func TestASecondAPIStandsInForADeadOne(t *testing.T) {
 		start := time.Now()
 		if _, err := c.Locate(t.Context(), someSender); err != nil || time.Since(start) != headStart {
 			t.Error(time.Since(start), err)
+		}
+	})
+}
+
+func TestTheDeviceIsNotAwaitedFromADeadAPI(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, n := clientOf(apiWith(`"http://a/f"`, []string{"http://a/", "http://b/"}))
+		dying := apiWith(`"http://a/f"`, nil)
+		dying.Handle("/x-nmos/query/v1.3/devices/", blackHole())
+		n.set("first", dying)
+		c.APIs = []string{"http://first/x-nmos/query/v1.3/", queryAPI}
+		start := time.Now()
+		if got, err := c.Locate(t.Context(), someSender); len(got.URLs) != 2 || time.Since(start) != headStart {
+			t.Error(got, time.Since(start), err)
+		}
+
+		deviceless := apiWith(`"http://a/f"`, nil)
+		deviceless.Handle("/x-nmos/query/v1.3/devices", answers(200, "[]"))
+		n.set("first", deviceless)
+		n.set("registry", blackHole())
+		start = time.Now()
+		if got, err := c.Locate(t.Context(), someSender); len(got.URLs) != 1 || time.Since(start) != 0 {
+			t.Error(got, time.Since(start), err)
 		}
 	})
 }
@@ -162,7 +226,7 @@ func TestEveryPageIsRead(t *testing.T) {
 			r.Fatalf("%d senders, %v", len(all), err)
 		}
 		id := strconv.Itoa(rapid.IntRange(1, count).Draw(r, "id"))
-		if got, err := c.Locate(t.Context(), id); err != nil || got[0] != "http://a/"+id {
+		if got, err := c.Locate(t.Context(), id); err != nil || got.URLs[0] != "http://a/"+id {
 			r.Fatal(got, err)
 		}
 	})

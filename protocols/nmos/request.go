@@ -77,11 +77,14 @@ func (r reply) refusal() error {
 	return errors.New(text)
 }
 
+// decode leaves out a member of the wrong type, so that one vendor's faulty
+// resource or control does not hide all the others in the reply.
 func (r reply) decode(into any) error {
 	if r.status != http.StatusOK {
 		return r.refusal()
 	}
-	if err := json.Unmarshal(bytes.TrimPrefix(r.body, []byte(byteOrderMark)), into); err != nil {
+	err := json.Unmarshal(bytes.TrimPrefix(r.body, []byte(byteOrderMark)), into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); err != nil && (!ok || wrong.Field == "") {
 		return fmt.Errorf("the reply is not what an IS-04 API sends: %w", err)
 	}
 	return nil

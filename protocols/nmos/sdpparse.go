@@ -9,8 +9,11 @@ import (
 	"strings"
 )
 
-// maxFilters bounds the source filters kept for one stream.
-const maxFilters = 16
+const (
+	sdpStart = "v=0" // RFC 4566 section 5.1
+	// maxFilters bounds the source filters kept for one stream.
+	maxFilters = 16
+)
 
 // Stream is one RTP media description of an SDP file.
 type Stream struct {
@@ -22,8 +25,8 @@ type Stream struct {
 // ParseSDP returns the RTP streams that an SDP file describes, in order. Those
 // that are switched off (port 0) are left out.
 func ParseSDP(file []byte) ([]Stream, error) {
-	text := strings.TrimSpace(strings.TrimPrefix(string(file), byteOrderMark))
-	if !strings.HasPrefix(text, "v=0") {
+	text := fileText(file)
+	if !strings.HasPrefix(text, sdpStart) {
 		return nil, errors.New("not an SDP file: it does not begin with v=0")
 	}
 	sections := []sdpSection{{}} // the session, then its media
@@ -50,6 +53,11 @@ func ParseSDP(file []byte) ([]Stream, error) {
 		return nil, errors.New("the SDP file describes no RTP stream")
 	}
 	return streams, nil
+}
+
+// fileText is a transport file without a byte order mark or surrounding space.
+func fileText(file []byte) string {
+	return strings.TrimSpace(strings.TrimPrefix(string(file), byteOrderMark))
 }
 
 // sdpSection is the session part of a file, or a media part that began as a copy of it.

@@ -168,7 +168,7 @@ func TestManifestBasesFollowTheAddresses(t *testing.T) {
 				t.Errorf("no normalised base for %s", host)
 			}
 		}
-		if got, err := client.Locate(t.Context(), n.radio()); !slices.Equal(got, want) {
+		if got, err := client.Locate(t.Context(), n.radio()); !slices.Equal(got.URLs, want) {
 			t.Errorf("got %v, %v; want %v", got, err, want)
 		}
 		if n.version("devices/"+n.deviceID()) <= device || n.get(nodeAPI+"flows") != flow {

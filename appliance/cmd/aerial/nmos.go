@@ -31,7 +31,7 @@ type nmosManifestCmd struct {
 
 func (c *nmosManifestCmd) Run(ctx context.Context) error {
 	client := nmos.Client{APIs: c.API, Log: slog.New(logHandler())}
-	urls, err := client.Locate(ctx, c.SenderID)
+	manifest, err := client.Locate(ctx, c.SenderID)
 	switch {
 	case errors.Is(err, nmos.ErrNotFound):
 		return fmt.Errorf("%w; aerial nmos senders lists the ids", err)
@@ -41,12 +41,12 @@ func (c *nmosManifestCmd) Run(ctx context.Context) error {
 		return fmt.Errorf("%w; %s", err, nmosAPIAdvice)
 	}
 	if c.URLs {
-		for _, u := range urls {
+		for _, u := range manifest.URLs {
 			fmt.Println(u)
 		}
 		return nil
 	}
-	file, _, err := client.Fetch(ctx, urls)
+	file, _, err := client.Fetch(ctx, manifest)
 	if err != nil {
 		return fmt.Errorf("%w; check that the sender is enabled and its node can be reached", err)
 	}

@@ -25,8 +25,8 @@ type Source struct {
 	client nmos.Client
 	log    *slog.Logger
 
-	urls    []string // of the transport file
-	located time.Time
+	manifest nmos.Manifest
+	located  time.Time
 }
 
 // ParseSource reads nmos:SENDER_ID?api=URL, where api may be repeated, or nmos:
@@ -64,17 +64,17 @@ func (s *Source) String() string { return "nmos:" + s.sender }
 // the URLs that it knows have failed, so that it outlasts a dead API.
 func (s *Source) fetch(ctx context.Context) ([]byte, error) {
 	if time.Since(s.located) < locateInterval {
-		if file, _, err := s.client.Fetch(ctx, s.urls); err == nil {
+		if file, _, err := s.client.Fetch(ctx, s.manifest); err == nil {
 			return file, nil
 		}
 	}
-	if urls, err := s.client.Locate(ctx, s.sender); err == nil {
-		s.urls = urls
-	} else if s.urls == nil {
+	if manifest, err := s.client.Locate(ctx, s.sender); err == nil {
+		s.manifest = manifest
+	} else if s.manifest.URLs == nil {
 		return nil, err
 	}
 	s.located = time.Now()
-	file, _, err := s.client.Fetch(ctx, s.urls)
+	file, _, err := s.client.Fetch(ctx, s.manifest)
 	if err != nil {
 		return nil, fmt.Errorf("sender %s: %w", s.sender, err)
 	}
