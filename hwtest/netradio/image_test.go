@@ -6,25 +6,26 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
+	"io"
 	"math"
 	"net/http"
 	"net/url"
 	"os"
 	"slices"
 	"strconv"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/aerialbox/aerial/hwtest/internal/browser"
 	"github.com/aerialbox/aerial/hwtest/internal/pivm"
+	"github.com/aerialbox/aerial/protocols/mediaselector"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
 )
 
 type alarmStatus struct {
-	Now    time.Time
-	Alarms []struct{ State, Source, Problem string }
+	Now      time.Time
+	Problems []string
+	Alarms   []struct{ State, Source, Problem string }
 }
 
 func alarms(t *testing.T, vm *pivm.VM) (s alarmStatus) {
@@ -34,14 +35,44 @@ func alarms(t *testing.T, vm *pivm.VM) (s alarmStatus) {
 	return s
 }
 
-// heard returns the left channel of what the emulated sound card has played.
-func heard(vm *pivm.VM) (left []int16) {
-	const header = 44
-	data, _ := os.ReadFile(vm.AudioFile)
-	for i := header; i+4 <= len(data); i += 4 {
-		left = append(left, int16(binary.LittleEndian.Uint16(data[i:])))
+// ear follows QEMU's audio file. Going over all of it at each check would take
+// the processor from the emulator.
+type ear struct {
+	path   string
+	frames int64
+}
+
+// more returns the left channel of what has been played since the last call.
+func (e *ear) more() (left []int16) {
+	const header, frame = 44, 4
+	f, err := os.Open(e.path)
+	if err != nil {
+		return nil
 	}
+	defer f.Close()
+	data, _ := io.ReadAll(io.NewSectionReader(f, header+frame*e.frames, math.MaxInt32))
+	for ; len(data) >= frame; data = data[frame:] {
+		left = append(left, int16(binary.LittleEndian.Uint16(data)))
+	}
+	e.frames += int64(len(left))
 	return left
+}
+
+// soonestAlarm returns the first alarm time that leaves room for the muted
+// start. Alarms are set to the minute, but the guest's clock starts in 1970,
+// when Liberia's minutes began half a minute after everyone else's.
+func soonestAlarm(t *testing.T, now time.Time) (due time.Time) {
+	for _, name := range []string{"Asia/Kathmandu", "Africa/Monrovia"} {
+		zone, err := time.LoadLocation(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		at := now.Add(mediaselector.MaxLead + 2*time.Second).Truncate(time.Second).In(zone)
+		if at = at.Add(time.Duration(60-at.Second()) * time.Second); due.IsZero() || at.Before(due) {
+			due = at
+		}
+	}
+	return due
 }
 
 // pitched counts the 20 ms blocks that are loud and nearly all of one pitch.
@@ -62,17 +93,17 @@ func pitched(samples []int16, hertz float64) (blocks int) {
 func TestAlarmInTheImage(t *testing.T) {
 	t.Parallel()
 	const stationPitch, tonePitch = 500, 880
-	sound := ffmpeg(t, "-f", "lavfi", "-i", fmt.Sprintf("sine=%d:r=48000:d=4", stationPitch), "-b:a", "32k", "-f", "adts", "-")
+	sound := ffmpeg(t, "-f", "lavfi", "-i", fmt.Sprintf("sine=%d:r=48000:d=2", stationPitch), "-b:a", "32k", "-f", "adts", "-")
 	var withdrawn atomic.Bool
 	began := time.Now()
 	cdn := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) {
-		switch first := int(time.Since(began) / (4 * time.Second)); {
+		switch first := int(time.Since(began) / (2 * time.Second)); {
 		case withdrawn.Load():
 			w.WriteHeader(http.StatusForbidden)
 		case r.URL.Path == "/live.m3u8":
-			fmt.Fprintf(w, "#EXTM3U\n#EXT-X-TARGETDURATION:4\n#EXT-X-MEDIA-SEQUENCE:%d\n", first)
+			fmt.Fprintf(w, "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXT-X-MEDIA-SEQUENCE:%d\n", first)
 			for n := range 3 {
-				fmt.Fprintf(w, "#EXTINF:4,\n%d.aac\n", first+n)
+				fmt.Fprintf(w, "#EXTINF:2,\n%d.aac\n", first+n)
 			}
 		default:
 			_, _ = w.Write(sound)
@@ -97,16 +128,12 @@ func TestAlarmInTheImage(t *testing.T) {
 		Settings: fmt.Sprintf("[netradio]\nsnooze_pin = \"GPIO23\"\n[[netradio.station]]\nname = \"Morning\"\nurl = %q\n", selectorURL+selection),
 	})
 
-	due := alarms(t, vm).Now.Add(74 * time.Second).Truncate(time.Minute)
-	zone, err := time.LoadLocation("Asia/Kathmandu")
-	if err != nil {
-		t.Fatal(err)
-	}
+	due, card := soonestAlarm(t, alarms(t, vm).Now), ear{path: vm.AudioFile}
 	vm.Call(t, "POST", "/api/alarm/alarms", fmt.Sprintf(`{"time": %q, "zone": %q, "station": "Morning", "fallback": "94.2", "volume": 100, "ramp_seconds": 2}`,
-		due.In(zone).Format("15:04"), zone))
+		due.Format("15:04"), due.Location()))
 	var margin time.Duration
 	vm.Eventually(t, "the alarm's minute", func() error {
-		played := heard(vm) // before asking the time, so all of it was played before that time
+		played := card.more() // before asking the time, so all of it was played before that time
 		now := alarms(t, vm).Now
 		if !now.Before(due) {
 			return nil
@@ -114,14 +141,19 @@ func TestAlarmInTheImage(t *testing.T) {
 		if margin = due.Sub(now); slices.ContainsFunc(played, func(s int16) bool { return s != 0 }) {
 			t.Fatalf("there was sound %v before the alarm", margin)
 		}
+		time.Sleep(margin / 2) // each check takes the processor from the guest
 		return fmt.Errorf("%v to go", margin)
 	})
-	t.Logf("silent when last checked, %v before the minute, with %.1f s played muted", margin, float64(len(heard(vm)))/48000)
+	if margin == 0 {
+		t.Fatal("the minute came before the first check")
+	}
+	t.Logf("silent when last checked, %v before the minute, with %.1f s played muted", margin, float64(card.frames)/48000)
 
 	hear := func(what string, hertz float64) {
+		blocks := 0
 		vm.Eventually(t, what, func() error {
-			if blocks := pitched(heard(vm), hertz); blocks < 25 {
-				return fmt.Errorf("%d blocks of %v Hz; %+v", blocks, hertz, alarms(t, vm))
+			if blocks += pitched(card.more(), hertz); blocks < 25 {
+				return fmt.Errorf("%d blocks of %v Hz", blocks, hertz)
 			}
 			return nil
 		})
@@ -131,19 +163,9 @@ func TestAlarmInTheImage(t *testing.T) {
 	withdrawn.Store(true)
 	hear("the tone", tonePitch) // there is no FM receiver
 
-	b := browser.New(t)
-	b.Open(vm.URL + "/ui/netradio/")
-	b.SignIn(vm.Password)
-	b.Open(vm.URL + "/ui/alarm/")
-	b.WaitText("not offered in your country")
-	b.Screenshots("ringing")
-	if problems := b.Text("#problems"); strings.Contains(problems, "button") {
-		t.Errorf("the button's pin: %s", problems)
+	if s := alarms(t, vm); len(s.Problems) > 0 || s.Alarms[0].Source != "Tone" {
+		t.Errorf("status: %+v", s)
 	}
-	b.Click("#snooze")
-	b.WaitText("Snoozed")
-	b.Click("#stop")
-	b.WaitText("Turn on")
 	if counts := selector.Counts(); counts[0] != 2 {
 		t.Errorf("%d requests to MediaSelector, want one and a refused renewal", counts[0])
 	}

@@ -74,7 +74,8 @@ func TestStreams(t *testing.T) {
 
 // sameSound compares what was played with ffmpeg's decoding, sample by sample.
 // Silence that the mixer put in is measured, not judged: on a busy machine the
-// encoder itself runs late.
+// encoder itself runs late. TestPlayingIsSampleContinuousThroughFaults, in
+// appliance/internal/netradio, forbids it on a fake clock.
 func sameSound(t *testing.T, got, want []byte) {
 	const frame, tolerance = 4, 8
 	sample := func(b []byte, channel int) int { return int(int16(binary.LittleEndian.Uint16(b[2*channel:]))) }

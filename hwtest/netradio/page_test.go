@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/aerialbox/aerial/hwtest/internal/browser"
 	"github.com/aerialbox/aerial/hwtest/internal/rig"
@@ -84,5 +85,34 @@ func TestPages(t *testing.T) {
 	b.Click("#form button.primary")
 	b.WaitText("Fri, Sat · My station")
 	b.Click(".alarm button")
+	b.WaitText("Turn on")
+
+	ringingPage(t, b, byAddress(s)+selection)
+}
+
+// ringingPage starts a box whose alarm fell due while it was off, so that it
+// rings without a wait for the minute.
+func ringingPage(t *testing.T, b *browser.Browser, refusedURL string) {
+	dir := t.TempDir()
+	stored := fmt.Sprintf(`{"version": 1, "data": [{"id": "a", "enabled": true, "time": %q, "days": [], "zone": "UTC",
+"station": "Morning", "volume": 70, "snooze_minutes": 9, "ring_minutes": 60}]}`, time.Now().UTC().Format("15:04"))
+	if err := os.WriteFile(filepath.Join(dir, "alarms.json"), []byte(stored), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	box := rig.StartBox(t, rig.BoxOptions{DataDir: dir, Settings: fmt.Sprintf(`password = "open sesame"
+[speaker]
+device = "hw:31,0" # none, so that this machine stays quiet
+[[netradio.station]]
+name = "Morning"
+url = %q
+`, refusedURL)})
+	b.Open(box.URL + "/ui/netradio/")
+	b.SignIn("open sesame")
+	b.Open(box.URL + "/ui/alarm/")
+	b.WaitText("not offered in your country")
+	b.Screenshots("ringing")
+	b.Click("#snooze")
+	b.WaitText("Snoozed")
+	b.Click("#stop")
 	b.WaitText("Turn on")
 }
