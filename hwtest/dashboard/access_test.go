@@ -50,6 +50,11 @@ func TestWhatIsOpenAndWhatIsGuarded(t *testing.T) {
 	}
 }
 
+func TestStarsDoNotGiveAwayAPasswordThatIsAWord(t *testing.T) {
+	box := rig.StartBox(t, rig.BoxOptions{Settings: "password = 'directory'\nsource = 'missing.ts'"})
+	expect(t, "the open status", awaitText(t, box.URL+"/api/status", "no such file or"), "no such file or directory")
+}
+
 func TestEachBoxMakesItsOwnPassword(t *testing.T) {
 	var passwords [2]string
 	for i := range passwords {

@@ -79,6 +79,11 @@ func TestButtons(t *testing.T) {
 	press("#tone")
 	b.Wait(`tone.context.state === "closed"`)
 
+	expect(t, "the meter after a loss of lock", browser.Eval[string](b, `import("/ui/signal/meter.js").then(({ showMeter }) => {
+		for (const signal of [{ snr_db: 25 }, { strength: 0.1 }, { snr_db: 12 }]) showMeter({ id: "turning", signal });
+		return document.querySelector("#reading-label").innerText;
+	})`), "best 25.0 dB")
+
 	b.Open(address + "/ui/system/")
 	b.Click("#test")
 	// Over plain HTTP to another machine, as to the box, there is no navigator.clipboard.
