@@ -16,7 +16,7 @@ type Station struct {
 	TP  bool
 	// PS is the last whole programme service name: eight characters.
 	PS string
-	// Name stays the same even where PS scrolls. It is empty for the first 8
+	// Name stays the same even where PS scrolls. It is empty for the first 4
 	// seconds, or up to 25 if PS does scroll; see also [Decoder.LikelyName].
 	Name string
 	// RadioText is the last whole text, without spaces at its ends.
@@ -73,6 +73,7 @@ type Decoder struct {
 	flags      uint16 // TP and PTY of the previous group
 	flagsKnown bool
 	lastAt     time.Duration
+	usableAt   time.Duration // the last group that could be used
 
 	ps      field
 	psShown [8]byte
@@ -101,10 +102,6 @@ func (d *Decoder) SetName(name string) { d.station.Name, d.namer.name = name, na
 // Decode takes the next group and returns what it changed.
 func (d *Decoder) Decode(g Group) Change {
 	change, ours := d.identify(g)
-	if d.station.Known && d.namer.tick(g.At) {
-		d.station.Name = d.namer.name
-		change |= ChangedName
-	}
 	usable := ours && g.Status[blockB] != Missing && d.checkFlags(g)
 	if !usable || g.At-d.lastAt > bitTime(groupBits)*7/4 {
 		d.text.lost = true
@@ -112,6 +109,12 @@ func (d *Decoder) Decode(g Group) Change {
 	if d.lastAt = g.At; !usable {
 		return change
 	}
+	standing := [len(d.psShown)]byte(d.ps.codes[:]) == d.psShown
+	if d.station.Known && d.namer.tick(g.At-d.usableAt, standing) {
+		d.station.Name = d.namer.name
+		change |= ChangedName
+	}
+	d.usableAt = g.At
 	switch kind := g.kind(); kind {
 	case type0A, type0B:
 		change |= d.decodePS(g)
@@ -159,9 +162,8 @@ func (d *Decoder) identify(g Group) (change Change, ours bool) {
 	d.newPICount++
 	switch {
 	case !known && (d.newPICount >= piToLearn || g.worst(blockA, blockB, blockC, blockD) == Intact):
-		d.namer.now = g.At
 	case known && d.newPICount >= piToChange:
-		*d = Decoder{namer: namer{now: g.At}}
+		*d = Decoder{}
 	default:
 		return 0, !known
 	}

@@ -193,6 +193,27 @@ func TestSteadyName(t *testing.T) {
 	expect(t, play(t, hold("OLD NAME", 30), hold("NEW NAME", 2700)).names, "OLD NAME", "NEW NAME")
 }
 
+func TestSteadyPSIsSoonTheName(t *testing.T) {
+	const passesIn5s = 15
+	expect(t, play(t, strings.Repeat(page("BBC R4  "), passesIn5s)).names, "BBC R4")
+	// Nor does one stray page hold it up for long.
+	expect(t, play(t, page(" 22:00  "), strings.Repeat(page("RadioZET"), 2*passesIn5s)).names, "RadioZET")
+}
+
+func TestLossOfSignalDoesNotMakeAWordTheName(t *testing.T) {
+	song := strings.Repeat(strings.Repeat(page("  KISS  "), 9)+strings.Repeat(page("Waterloo"), 3), 8)
+	for name, loss := range map[string]string{
+		"no groups":   "C204 1000 0000 0000 @2027/01/01 10:00:00\nC204 1000 0000 0000 @2027/01/01 10:20:00\n",
+		"lost blocks": strings.Repeat("C204 ---- ---- ----\n", 20*minute),
+		"no whole PS": strings.Repeat("C204 0000 E0CD 4142\n", 20*minute),
+	} {
+		t.Run(name, func(t *testing.T) {
+			expect(t, play(t, song, loss, song).names, "KISS")
+			expect(t, play(t, page("Waterloo"), loss[:min(len(loss), 100*len(idle(1)))], song).names, "KISS")
+		})
+	}
+}
+
 func TestAnotherStation(t *testing.T) {
 	ours := page("BBC R4  ") + text(0, "Today\r  ")
 	theirs := strings.ReplaceAll(page("CLASSIC "), "C204", "C2A1")

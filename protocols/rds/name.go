@@ -8,11 +8,15 @@ import (
 
 const (
 	// A PS that stands this long from the start is the name.
-	staticAfter = 8 * time.Second
-	// A PS that scrolls is watched this long before a name is picked.
+	staticAfter = 4 * time.Second
+	// A PS that has changed is watched until a page stands for restsAfter, or
+	// else for scrollAfter, before a name is picked.
+	restsAfter  = 8 * time.Second
 	scrollAfter = 25 * time.Second
 	// A PS that stands this long replaces the name: the station was renamed.
 	renameAfter = 15 * time.Minute
+	// A longer wait for a group is a loss of signal, which says nothing of the PS.
+	maxGroupGap = time.Second
 	// maxPages bounds the pages that are remembered.
 	maxPages = 64
 )
@@ -23,10 +27,9 @@ type namer struct {
 	pages []page
 	shown int // index in pages of the PS on the air; -1 if it has none
 	ps    string
-	first time.Duration // when the first PS was whole
-	since time.Duration // when the present one was
-	now   time.Duration
-	clue  string // a call sign or a short name that the station gave itself
+	heard time.Duration // how long since the first PS was whole, less losses of signal
+	stood time.Duration // how much of that the present one has gone uncontradicted
+	clue  string        // a call sign or a short name that the station gave itself
 }
 
 type page struct {
@@ -36,10 +39,7 @@ type page struct {
 }
 
 func (n *namer) showPS(ps string, pi PI) {
-	if n.pages == nil {
-		n.first, n.pages = n.now, make([]page, 0, 4)
-	}
-	n.ps, n.since, n.shown = strings.Join(strings.Fields(ps), " "), n.now, -1
+	n.ps, n.stood, n.shown = strings.Join(strings.Fields(ps), " "), 0, -1
 	n.findCallSign(ps, pi)
 	for i := range n.pages {
 		if n.pages[i].text == n.ps {
@@ -72,21 +72,28 @@ func (n *namer) findCallSign(text string, pi PI) {
 	}
 }
 
-// tick moves time on and reports whether the name changed.
-func (n *namer) tick(now time.Duration) bool {
-	if len(n.pages) > 0 && n.shown >= 0 {
-		n.pages[n.shown].dwell += now - n.now
+// tick takes the time since the last usable group, and whether the PS is still
+// as last shown. It reports whether the name changed.
+func (n *namer) tick(step time.Duration, standing bool) bool {
+	if len(n.pages) == 0 {
+		return false
 	}
-	n.now = now
+	step = min(max(step, 0), maxGroupGap)
+	if n.heard += step; standing {
+		n.stood += step
+	}
+	if n.shown >= 0 {
+		n.pages[n.shown].dwell += step
+	}
 	name := n.name
 	switch {
-	case len(n.pages) == 0:
 	case name != "":
-		if n.ps != "" && now-n.since >= renameAfter {
+		if n.ps != "" && n.stood >= renameAfter {
 			name = n.ps
 		}
-	case len(n.pages) == 1 && now-n.first >= staticAfter,
-		len(n.pages) > 1 && (n.clue != "" || now-n.first >= scrollAfter):
+	case len(n.pages) == 1 && n.stood >= staticAfter,
+		n.stood >= restsAfter, n.heard >= scrollAfter,
+		len(n.pages) > 1 && n.clue != "":
 		name = n.guess()
 	}
 	changed := name != n.name
