@@ -90,11 +90,22 @@ func Check(text string) error {
 	case s.kind == logKind:
 		_, err = s.readLog()
 	case s.kind == iqKind:
-		if _, err = os.Stat(s.target); err != nil {
-			err = fmt.Errorf("%w: check the path", err)
-		}
+		err = checkIQFile(s.target)
 	}
 	return err
+}
+
+// checkIQFile does not open the file, which would use up a pipe's writer.
+func checkIQFile(path string) error {
+	switch info, err := os.Stat(path); {
+	case err != nil:
+		return fmt.Errorf("%w: check the path", err)
+	case info.IsDir():
+		return fmt.Errorf("%s is a folder: name an IQ file", path)
+	case info.Mode().IsRegular() && info.Size() == 0:
+		return fmt.Errorf("%s is empty: record it again", path)
+	}
+	return nil
 }
 
 func newSource(defaults settings.Radio) Source {

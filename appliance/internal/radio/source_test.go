@@ -2,6 +2,8 @@ package radio
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -94,4 +96,17 @@ func FuzzParseSource(f *testing.F) {
 			t.Errorf("accepted %#v: %v", s, err)
 		}
 	})
+}
+
+func TestCheckRefusesWhatCannotBeIQ(t *testing.T) {
+	dir := t.TempDir()
+	empty := filepath.Join(dir, "empty.iq")
+	if err := os.WriteFile(empty, nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for path, want := range map[string]string{dir: "is a folder", empty: "is empty", empty + "2": "check the path"} {
+		if err := Check("iq:" + path + "?rate=250k"); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v", path, err)
+		}
+	}
 }
