@@ -45,10 +45,20 @@ type keeper struct {
 	listed   []tuner.Station
 }
 
+// errUnplugged is the cause with which an unplugged dongle's keeper is stopped.
+var errUnplugged = errors.New("the dongle was unplugged")
+
 // keep runs until ctx ends, and then takes the device out of the pool.
 func (k *keeper) keep(ctx context.Context) {
-	defer k.receiver.Remove()
-	defer k.radio.tuners.SetStations(k.id, nil)
+	defer func() {
+		k.radio.tuners.SetStations(k.id, nil)
+		// The station of an unplugged dongle stays, as stale, for when it is
+		// back. New settings may name another station, or none.
+		if !errors.Is(context.Cause(ctx), errUnplugged) {
+			k.leaveHome(tuner.Idle)
+		}
+		k.receiver.Remove()
+	}()
 	ticker := time.NewTicker(reviewEvery)
 	defer ticker.Stop()
 	for {

@@ -167,7 +167,7 @@ func (r *Radio) plug(ctx context.Context, info rtlsdr.Info, keepers *sync.WaitGr
 	k := r.add(d)
 	d.log.Info("a dongle was plugged in", "product", info.Product, "port", info.Port)
 
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := context.WithCancelCause(ctx)
 	done := make(chan struct{})
 	keepers.Go(func() {
 		defer close(done)
@@ -175,7 +175,7 @@ func (r *Radio) plug(ctx context.Context, info rtlsdr.Info, keepers *sync.WaitGr
 	})
 	return func() {
 		d.log.Warn("a dongle was unplugged", "port", info.Port)
-		stop()
+		stop(errUnplugged)
 		<-done
 		r.mu.Lock()
 		defer r.mu.Unlock()

@@ -196,6 +196,27 @@ func TestNamedDongleIsAwaitedAndItsStallsAreReported(t *testing.T) {
 	})
 }
 
+func TestStationOutlastsAnUnpluggingButNotItsSettings(t *testing.T) {
+	for _, unplug := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			bus := &fakeBus{transmitters: []transmitter{{94_200_000, -10, 0xC204, "BBC R4"}}, plugged: []rtlsdr.Info{{Port: "1-1"}}}
+			set := settings.DefaultRadio()
+			set.Frequency, set.Name = 94.2, "Four"
+			b := startBox(t, bus, Options{Settings: set})
+			b.await("RDS", func(s ReceiverStatus) bool { return s.Reception != nil && s.Reception.RDS != nil })
+			if unplug {
+				bus.with(func() { bus.plugged = nil })
+				time.Sleep(2 * plugEvery)
+			} else {
+				b.stop()
+			}
+			if entry, listed := b.programmes.Snapshot().Channel("four"); listed != unplug {
+				t.Errorf("unplugged %v: listed %v, %+v", unplug, listed, entry)
+			}
+		})
+	}
+}
+
 func TestDongleNeedsNoSettings(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		bus := &fakeBus{transmitters: []transmitter{{94_000_000, -8, 0, ""}, {94_550_000, -20, 0xC204, "BBC R4"}}}
