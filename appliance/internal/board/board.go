@@ -54,6 +54,9 @@ func Prepare(ctx context.Context, log *slog.Logger) *Board {
 			Card: b.card, BootID: b.read("etc/aerial/boot-id"), Spool: os.TempDir(), Kept: keeper.KeptFile, Log: log,
 		})
 		b.note("The boot partition cannot be used", err)
+		if err == nil {
+			b.note("The card's folder \"files\" was not copied", b.importFiles())
+		}
 	}
 	go b.watchNTP(ctx)
 	return b

@@ -90,7 +90,7 @@ func TestStorage(t *testing.T) {
 	}
 }
 
-func TestCardSettings(t *testing.T) {
+func TestCardFiles(t *testing.T) {
 	b := image(t, map[string]string{"disk": strings.Repeat("\x00", 510) + "\x55\xaa", "boot/first-password.txt": "first\r\n"})
 	b.card = &card.Card{Device: b.path("disk"), Mount: func(_ card.Extent, writable bool, use func(string) error) error {
 		if writable {
@@ -115,6 +115,21 @@ func TestCardSettings(t *testing.T) {
 	}
 	if got := b.FirstPassword(); got != "first" {
 		t.Errorf("first password %q", got)
+	}
+
+	b.dataDir = b.path("data")
+	put(t, b, "boot/files/._capture.ts", "from macOS")
+	var copies []os.FileInfo
+	for _, content := range []string{"one", "two", "two"} {
+		put(t, b, "boot/files/capture.ts", content)
+		if err := b.importFiles(); err != nil || b.read("data/files/capture.ts") != content || b.read("data/files/._capture.ts") != "" {
+			t.Fatalf("importing %q: %v", content, err)
+		}
+		info, _ := os.Stat(b.path("data/files/capture.ts"))
+		copies = append(copies, info)
+	}
+	if !os.SameFile(copies[1], copies[2]) {
+		t.Error("an unchanged file was written again")
 	}
 }
 

@@ -1,12 +1,15 @@
 package board
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/aerialbox/aerial/appliance/internal/store"
 )
 
 const maxCardFile = 1 << 20
@@ -57,4 +60,29 @@ func (b *Board) cardFile(names ...string) (content []byte, err error) {
 		return nil
 	})
 	return content, err
+}
+
+// importFiles copies what is new in the boot partition's folder "files" to the
+// folder of that name among the data. That is how a capture or a certificate
+// gets there from a computer that cannot write ext4. The partition's size is
+// the limit.
+func (b *Board) importFiles() error {
+	return b.card.MountBoot(false, func(dir string) error {
+		entries, err := os.ReadDir(filepath.Join(dir, "files"))
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+		for _, e := range entries {
+			if e.IsDir() || strings.HasPrefix(e.Name(), ".") { // macOS adds such files
+				continue
+			}
+			target := filepath.Join(b.dataDir, "files", e.Name())
+			content, readErr := os.ReadFile(filepath.Join(dir, "files", e.Name()))
+			if old, missing := os.ReadFile(target); readErr == nil && (missing != nil || !bytes.Equal(old, content)) {
+				err = errors.Join(err, store.WriteFile(target, content))
+			}
+			err = errors.Join(err, readErr)
+		}
+		return err
+	})
 }

@@ -3,11 +3,11 @@ package board
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -31,6 +31,8 @@ type Storage struct {
 	Problem string `json:"problem,omitempty"`
 	// CanFormat says that the data partition is damaged and may be erased.
 	CanFormat bool `json:"can_format"`
+	// WrittenBytes counts what has been written to the card since boot.
+	WrittenBytes int64 `json:"written_bytes,omitempty"`
 }
 
 // DataDir is the image's data folder: on /perm or, if that is unusable, in
@@ -105,9 +107,22 @@ func (b *Board) permErrors() string {
 	return strings.TrimPrefix(b.read("sys/fs/ext4/"+path.Base(device)+"/errors_count"), "0")
 }
 
+// written reads the seventh of the kernel's block statistics, in 512-byte sectors.
+func (b *Board) written() int64 {
+	if b.card == nil {
+		return 0
+	}
+	fields := strings.Fields(b.read("sys/block/" + path.Base(b.card.Device) + "/stat"))
+	if len(fields) < 7 {
+		return 0
+	}
+	sectors, _ := strconv.ParseInt(fields[6], 10, 64) // 0 is "not known"
+	return 512 * sectors
+}
+
 // Storage describes the file system of dataDir as it is now.
 func (b *Board) Storage(dataDir string) Storage {
-	s := Storage{Path: dataDir, Temporary: b.unusable != nil && dataDir == b.dataDir}
+	s := Storage{Path: dataDir, Temporary: b.unusable != nil && dataDir == b.dataDir, WrittenBytes: b.written()}
 	var err error
 	s.TotalBytes, s.FreeBytes, err = space(dataDir)
 	const remedy = " Repair the card's fourth partition with e2fsck on another computer, or erase it from the dashboard."
@@ -145,7 +160,7 @@ func (b *Board) format() error {
 		return err
 	}
 	defer empty.Close()
-	if err := card.Abandon(b.path("perm")); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := card.Abandon(b.path("perm")); err != nil {
 		return fmt.Errorf("stopping the damaged file system: %w", err)
 	}
 	return b.card.Write(table.Partition(card.Perm), empty)

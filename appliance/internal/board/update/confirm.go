@@ -34,7 +34,8 @@ func parked(table *card.Table) bool {
 }
 
 // Confirm keeps the system that is on trial. If it came with another kernel,
-// restart is true: the running one cannot load the new root's modules.
+// restart is true: the running one cannot load the new root's modules, or has
+// the boot partition down at its parking place.
 func (u *Updater) Confirm() (restart bool, err error) {
 	if u.Status().State != Trial {
 		return false, nil
@@ -43,7 +44,7 @@ func (u *Updater) Confirm() (restart bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	newKernel := u.opts.BootID != "" && u.opts.BootID != u.Status().BootID
+	newKernel := parked(table) || u.opts.BootID != "" && u.opts.BootID != u.Status().BootID
 	switch {
 	case parked(table): // a power cut interrupted the copy
 	case newKernel:

@@ -90,8 +90,9 @@ func TestPowerCutWhileBootPartitionIsCopied(t *testing.T) {
 	must(t, b.card.Write(card.Extent{Start: bootHome, Size: mib}, strings.NewReader("half a boot sector")))
 	u := b.boot()
 	wantState(t, u, Trial, "B")
-	_, err := u.Confirm()
-	must(t, err)
+	if restart, err := u.Confirm(); !restart || err != nil {
+		t.Fatalf("Confirm = %v, %v", restart, err)
+	}
 	wantNewKernel(t, b)
 }
 
