@@ -21,10 +21,13 @@ const capture = "captures/dvb/de-dvbt2.ts"
 
 func TestServesAnOffAirCapture(t *testing.T) {
 	t.Parallel()
-	vm := pivm.Start(t, pivm.Options{
-		Settings: `source = "/perm/de-dvbt2.ts"`,
-		Files:    map[string]string{"de-dvbt2.ts": captest.Path(t, capture)},
-	})
+	stream, err := os.ReadFile(captest.Path(t, capture))
+	must(t, err)
+	vm := pivm.New(t, pivm.Options{Settings: `source = "/perm/aerial/files/de-dvbt2.ts"`})
+	must(t, vm.Card.MakeDir("files"))
+	must(t, vm.Card.WriteFile("files/de-dvbt2.ts", stream))
+	vm.Boot(t)
+
 	type channel struct {
 		Info struct{ Now struct{ Name string } }
 	}

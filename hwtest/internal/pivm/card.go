@@ -99,6 +99,12 @@ func (c Card) WriteFile(name string, content []byte) error {
 	return err
 }
 
+// MakeDir makes a folder on the boot partition. The machine must be off.
+func (c Card) MakeDir(name string) error {
+	_, err := c.mtool(nil, "mmd", "::"+name)
+	return err
+}
+
 // Password returns the top-level password in the card's aerial.toml.
 func (c Card) Password() (string, error) {
 	text, err := c.ReadFile("aerial.toml")

@@ -203,7 +203,8 @@ func (vm *VM) Boot(t testing.TB) {
 func (vm *VM) Kill() {
 	if vm.powerOff != nil {
 		vm.powerOff()
-		<-vm.ended
+		for range vm.ended { // a failure was reported by what waited for the machine
+		}
 	}
 }
 

@@ -129,6 +129,7 @@ func (u *Updater) bringHome() error {
 	if err != nil || !parked(table) {
 		return err
 	}
+	u.set(Trial, "The update works, and its kernel is being put in place.")
 	parking := table.Partition(card.Boot)
 	home := card.Extent{Start: bootHome, Size: parking.Size}
 	if home.End() > table.Partition(card.RootA).Start {

@@ -1,0 +1,213 @@
+//go:build hwtest
+
+package image
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/base64"
+	"encoding/binary"
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf16"
+
+	"github.com/aerialbox/aerial/hwtest/internal/pivm"
+	"github.com/aerialbox/aerial/hwtest/internal/rig"
+	"github.com/aerialbox/aerial/protocols/captest"
+)
+
+const (
+	program   = "github.com/aerialbox/aerial/appliance/cmd/aerial"
+	ntpServer = "github.com/aerialbox/aerial/hwtest/image/testdata/ntpserver"
+)
+
+// notepad returns text as Windows Notepad's "Unicode" saves it.
+func notepad(text string) []byte {
+	out, _ := binary.Append(nil, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+strings.ReplaceAll(text, "\n", "\r\n"))))
+	return out
+}
+
+// replaced returns text with each old, new pair applied once. Each must apply.
+func replaced(t *testing.T, text string, pairs ...string) string {
+	t.Helper()
+	for i := 0; i < len(pairs); i += 2 {
+		if !strings.Contains(text, pairs[i]) {
+			t.Fatalf("%q is not in:\n%s", pairs[i], text)
+		}
+		text = strings.Replace(text, pairs[i], pairs[i+1], 1)
+	}
+	return text
+}
+
+// instance returns a copy of config.json with some edits.
+func instance(t *testing.T, edits ...string) string {
+	t.Helper()
+	config := filepath.Join(t.TempDir(), "config.json")
+	text, err := os.ReadFile(filepath.Join(captest.Root(t), "gokrazy-config/config.json"))
+	must(t, err)
+	must(t, os.WriteFile(config, []byte(replaced(t, string(text), edits...)), 0o600))
+	return config
+}
+
+// deliver has the courier post a file of the guest's to the update route. It is
+// started through gokrazy's page, as "gok run" starts a program.
+func deliver(t *testing.T, vm *pivm.VM, file string) {
+	t.Helper()
+	courier := filepath.Join(t.TempDir(), "courier")
+	rig.Output(t, "env", "GOOS=linux", "GOARCH=arm64", "go", "build", "-trimpath", "-ldflags=-s -w", "-o", courier, "./testdata/courier")
+	executable, err := os.ReadFile(courier)
+	must(t, err)
+	page := "http://" + vm.TCP(1080)
+	vm.Call(t, "PUT", page+"/uploadtemp/test/courier", string(executable))
+	authorization := "Basic " + base64.StdEncoding.EncodeToString([]byte("admin:"+vm.Password))
+	rig.Output(t, rig.Need(t, "curl", "curl"), "-sSf", "-u", "gokrazy:"+vm.Password, "-H", "Content-Type: application/json", page+"/divert",
+		"-d", fmt.Sprintf(`{"Path": "/user/courier", "Diversion": "test/courier", "Flags": [%q, %q]}`, file, authorization))
+}
+
+// makeUpdate runs what "make update" does, on the instance with some edits.
+func makeUpdate(t *testing.T, vm *pivm.VM, edits ...string) (output string, err error) {
+	t.Helper()
+	cmd := exec.Command("go", "run", "./gokrazy-config/cmd/update", "-host", vm.TCP(80), "-config", instance(t, edits...))
+	cmd.Dir, cmd.Env = captest.Root(t), append(os.Environ(), "AERIAL_PASSWORD="+vm.Password)
+	started := time.Now()
+	out, err := cmd.CombinedOutput()
+	t.Logf("make update took %.0f s", time.Since(started).Seconds())
+	return string(out), err
+}
+
+// TestEditedCardIsUpdated follows one card: edited before its first boot, put on
+// a larger card, then given a new kernel and root.
+func TestEditedCardIsUpdated(t *testing.T) {
+	t.Parallel()
+	const address, password = "10.0.2.77", "größer als 10 Zeichen"
+	// Another config.txt makes it an update of the boot partition too.
+	next := t.TempDir()
+	rig.Output(t, "go", "run", "-C", captest.Root(t), "./gokrazy-config/cmd/image", "-compress=false", "-o", next,
+		"-config", instance(t, `"dtparam=audio=on"`, `"dtparam=audio=off"`, `"Packages": [`, `"Packages": ["`+ntpServer+`",`))
+	vm := pivm.New(t, pivm.Options{
+		CardSize: 16 << 30, Address: address, Files: map[string]string{"aerial.update": filepath.Join(next, "aerial.update")},
+	})
+	shipped, err := vm.Card.ReadFile("aerial.toml")
+	must(t, err)
+	first := vm.Password
+	edited := notepad(replaced(t, string(shipped),
+		`# name = "aerial"`, `name = "Roof 2"`, first, password,
+		`# address = ""`, `address = "`+address+`/24"`, `# ntp = []`, `ntp = "127.0.0.1"`))
+	must(t, vm.Card.WriteFile("aerial.toml", edited))
+	vm.Boot(t)
+
+	wantPassword(t, vm, password, first)
+	b := awaitBoard(t, vm, "the host name", func(b board) bool { return b.Hostname == "roof-2" })
+	if start, size, err := vm.Card.Partition(4); start+size != 16<<30 || b.Storage.TotalBytes < size*98/100 || err != nil {
+		t.Errorf("/perm is %d bytes in a partition of %d at %d, %v", b.Storage.TotalBytes, size, start, err)
+	}
+	if b.NTP {
+		t.Error("the clock is synchronised without a server")
+	}
+	const changed = "changed in the dashboard"
+	vm.Call(t, "PUT", "/api/playout/files/kept.txt", "kept over updates")
+	vm.Call(t, "PUT", "/api/settings", `{"values": {"time_zone": "Asia/Tokyo", "password": "`+changed+`"}}`)
+	wantPassword(t, vm, changed, password)
+
+	deliver(t, vm, "/perm/aerial.update")
+	awaitBoard(t, vm, "the trial", func(b board) bool {
+		if b.Update.State == "failed" || b.Update.State == "fell-back" {
+			t.Fatalf("the update: %+v", b.Update)
+		}
+		return b.Update.Root == "B"
+	})
+	// Only the new root has a time server.
+	b = awaitBoard(t, vm, "the new root", func(b board) bool { return b.NTP && b.Update.State == "idle" })
+	if b.Update.Root != "B" || b.Hostname != "roof-2" || len(b.Warnings) > 0 || vm.Boots() != 3 {
+		t.Errorf("after the update and %d boots: %+v", vm.Boots(), b)
+	}
+	wantPassword(t, vm, changed, password)
+	wantText(t, "the file", vm.Call(t, "GET", "/playout/files/kept.txt", ""), "kept over updates")
+	wantText(t, "the settings", vm.Call(t, "GET", "/api/settings", ""), "Asia/Tokyo")
+
+	vm.Kill()
+	checkFileSystems(t, vm.Card)
+	unpackRoot(t, vm.Card, pivm.RootBStart)
+	if start, _, err := vm.Card.Partition(1); start != pivm.BootStart {
+		t.Errorf("the boot partition is at %d, %v", start, err)
+	}
+	for name, want := range map[string]string{"aerial.toml": string(edited), "first-password.txt": first, "config.txt": "audio=off", "cmdline.txt": "-03\n"} {
+		content, err := vm.Card.ReadFile(name)
+		must(t, err)
+		wantText(t, name, string(content), want)
+	}
+}
+
+// unbootable returns a well-formed update file, made with mksquashfs and zip as
+// docs/updates.md describes it, whose root has no init.
+func unbootable(t *testing.T, bootID string) []byte {
+	t.Helper()
+	dir, files := t.TempDir(), t.TempDir()
+	must(t, os.WriteFile(filepath.Join(files, "noise"), []byte(strings.Repeat(rand.Text(), 1000)), 0o600))
+	root := filepath.Join(dir, "root.squashfs")
+	rig.Output(t, rig.Need(t, "mksquashfs", "squashfs-tools"), files, root, "-noD", "-noF")
+	manifest := fmt.Sprintf(`{"format": 1, "boot_id": %q, "root_sha256": %q}`, bootID, digest(t, root, 0, 1<<30))
+	must(t, os.WriteFile(filepath.Join(dir, "manifest.json"), []byte(manifest), 0o600))
+	return []byte(rig.Output(t, rig.Need(t, "zip", "zip"), "-jq", "-", filepath.Join(dir, "manifest.json"), root))
+}
+
+func TestBadUpdatesFallBack(t *testing.T) {
+	t.Parallel()
+	vm := pivm.Start(t, pivm.Options{})
+	send := func(update []byte, want int, words string) {
+		t.Helper()
+		status, body, err := vm.Do(t.Context(), "POST", "/api/board/update", bytes.NewReader(update))
+		if status != want || !strings.Contains(body, words) {
+			t.Fatalf("got %d %s %v; want %d %s", status, body, err, want, words)
+		}
+	}
+	wantOldRoot := func(after string, boots int) {
+		t.Helper()
+		b := awaitBoard(t, vm, "the fallback", func(b board) bool { return vm.Boots() >= boots && b.Update.State == "fell-back" })
+		if b.Update.Root != "A" || len(b.Warnings) != 1 || vm.Boots() != boots {
+			t.Fatalf("after %s and %d boots: %+v", after, vm.Boots(), b)
+		}
+	}
+	bootID, err := vm.Card.ReadFile("bootid.txt")
+	must(t, err)
+	noInit := unbootable(t, string(bootID))
+	whole, err := os.ReadFile(filepath.Join(pivm.Build(t), "aerial.update"))
+	must(t, err)
+
+	before := digest(t, string(vm.Card), 0, pivm.PermStart)
+	send(whole[:256<<10], http.StatusBadRequest, "not a whole update file")
+	corrupt := bytes.Clone(noInit)
+	corrupt[len(corrupt)/2] ^= 1
+	send(corrupt, http.StatusBadRequest, "damaged")
+	if digest(t, string(vm.Card), 0, pivm.PermStart) != before {
+		t.Fatal("a refused update changed the card")
+	}
+
+	send(noInit, http.StatusOK, "restarting")
+	wantOldRoot("a root that does not boot", 3)
+	wantText(t, "the console", vm.Console(), "Kernel panic")
+
+	// A root that boots, but in which aerial never serves.
+	out, err := makeUpdate(t, vm, `"`+program+`",`, "", `"`+program+`": {`, `"`+program+`-keeper": {`, `"run"`, `"-trial=3s"`,
+		`"github.com/gokrazy/gokrazy/cmd/dhcp",`, "", `"github.com/gokrazy/gokrazy/cmd/ntp",`, "")
+	if err == nil || !strings.Contains(out, "gone back to its old system") {
+		t.Errorf("make update without aerial: %v\n%s", err, out)
+	}
+	wantOldRoot("a root without aerial", 5)
+
+	// A good one after all that. It has the same kernel, so one restart is enough.
+	if out, err := makeUpdate(t, vm); err != nil {
+		t.Fatalf("make update: %v\n%s", err, out)
+	}
+	b := awaitBoard(t, vm, "the board's status", anyBoard)
+	cmdline, err := vm.Card.ReadFile("cmdline.txt")
+	if b.Update.State != "confirmed" || b.Update.Root != "B" || vm.Boots() != 6 || !strings.Contains(string(cmdline), "-03\n") {
+		t.Errorf("after a good update and %d boots: %+v, %q, %v", vm.Boots(), b, cmdline, err)
+	}
+}
