@@ -63,7 +63,7 @@ func digest(t *testing.T, path string, start, size int64) string {
 func checkFileSystems(t *testing.T, card pivm.Card) {
 	t.Helper()
 	rig.Output(t, rig.Need(t, "fsck.vfat", "dosfstools"), "-n", partition(t, card, 1))
-	e2fsck, perm := rig.Need(t, "e2fsck", "e2fsprogs"), fmt.Sprintf("%s?offset=%d", card, pivm.PermStart)
+	e2fsck, perm := rig.Need(t, "e2fsck", "e2fsprogs"), partition(t, card, 4)
 	rig.Output(t, e2fsck, "-p", "-E", "journal_only", perm)
 	rig.Output(t, e2fsck, "-f", "-n", perm)
 }

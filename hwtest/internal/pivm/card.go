@@ -9,7 +9,9 @@ import (
 	"os"
 	"os/exec"
 	"regexp"
+	"runtime"
 	"strings"
+	"syscall"
 )
 
 // Where gokrazy's partitions start, in bytes.
@@ -43,13 +45,21 @@ func CopySparse(dst, src string, offset, size int64) error {
 	r := io.NewSectionReader(in, offset, size)
 	buf, zeros := make([]byte, 1<<20), make([]byte, 1<<20)
 	for at := int64(0); ; at += int64(len(buf)) {
-		n, err := io.ReadFull(r, buf)
+		if runtime.GOOS == "linux" {
+			const seekData = 3 // lseek(2): the next byte that is not in a hole
+			if next, err := in.Seek(offset+at, seekData); err == nil {
+				at = next - offset
+			} else if errors.Is(err, syscall.ENXIO) {
+				at = size
+			}
+		}
+		n, err := r.ReadAt(buf, at)
 		if !bytes.Equal(buf[:n], zeros[:n]) {
 			if _, err := out.WriteAt(buf[:n], at); err != nil {
 				return err
 			}
 		}
-		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		if errors.Is(err, io.EOF) {
 			return out.Truncate(size)
 		}
 		if err != nil {
