@@ -182,6 +182,13 @@ func TestRetentionSparesWhatIsKept(t *testing.T) {
 		_, err := d.Schedule(order("Web", i, 1), noon())
 		must(t, err, d.AddRecording(int64(i+1), extension.AAC, 100, "sum", noon().AddDate(0, 0, i)))
 	}
+	for site := range int64(2) {
+		for text, want := range map[string]int{"": 4, "wEb": 4, "%": 0} {
+			if list, err := d.Recordings(site, text, 0, 10); err != nil || len(list) != want || want > 0 && list[0].Job.Number != 4 {
+				t.Errorf("site %d and %q: %v, %v", site, text, list, err)
+			}
+		}
+	}
 	must(t, d.SetKeep(1, true))
 	for rule, want := range map[Retention][]int64{{}: nil, {Days: 8}: {2}, {Bytes: 250}: {2, 3}, {Days: 1}: {2, 3, 4}} {
 		must(t, d.SetRetention(rule))

@@ -29,7 +29,7 @@ type Recording struct {
 // PreviewReady is the Preview of a recording that a browser can play.
 const PreviewReady = "ready"
 
-const selectRecordings = `SELECT format, bytes, sha256, received, keep, removed, preview, ` + jobFields + ` FROM recordings JOIN jobs ON number = job `
+const recordingFields = `format, bytes, sha256, received, keep, removed, preview, ` + jobFields
 
 func recordingColumns(r *Recording) []any {
 	return append([]any{&r.Format, &r.Bytes, &r.SHA256, unixTime{&r.Received}, &r.Keep, &r.Removed, &r.Preview}, jobColumns(&r.Job)...)
@@ -43,20 +43,20 @@ func (d *DB) AddRecording(job int64, format extension.Format, bytes int64, sha25
 
 // Recording finds a job's recording, which may be a removed one.
 func (d *DB) Recording(job int64) (Recording, error) {
-	return one(d.reader, "recording", recordingColumns, selectRecordings+`WHERE job = ?`, job)
+	return one(d.reader, "recording", recordingColumns, `SELECT `+recordingFields+` FROM recordings JOIN jobs ON number = job WHERE job = ?`, job)
 }
 
-// Recordings returns those that the hub holds, the latest job first. A site
+// Recordings returns those that the hub holds, the last to arrive first. A site
 // that is not 0 selects its own; text selects by station and title.
 func (d *DB) Recordings(site int64, text string, offset, limit int) ([]Recording, error) {
 	pattern := "%" + strings.NewReplacer(`\`, `\\`, "%", `\%`, "_", `\_`).Replace(text) + "%"
-	index, ofSite := "jobs_by_start", "?1 = 0"
+	// CROSS JOIN fixes which table is walked: the one that the filter keeps short.
+	from := `recordings INDEXED BY recordings_by_age CROSS JOIN jobs ON number = job WHERE ?1 = 0`
 	if site != 0 {
-		index, ofSite = "jobs_by_site", "site = ?1"
+		from = `jobs INDEXED BY jobs_by_site CROSS JOIN recordings ON number = job WHERE site = ?1`
 	}
-	return all(d.reader, recordingColumns, `SELECT format, bytes, sha256, received, keep, removed, preview, `+jobFields+
-		` FROM jobs INDEXED BY `+index+` CROSS JOIN recordings ON number = job WHERE `+ofSite+` AND removed = 0
-		AND (station LIKE ?2 ESCAPE '\' OR title LIKE ?2 ESCAPE '\') ORDER BY start DESC, number DESC LIMIT ?3 OFFSET ?4`, site, pattern, limit, offset)
+	return all(d.reader, recordingColumns, `SELECT `+recordingFields+` FROM `+from+` AND removed = 0
+		AND (station LIKE ?2 ESCAPE '\' OR title LIKE ?2 ESCAPE '\') ORDER BY received DESC, job DESC LIMIT ?3 OFFSET ?4`, site, pattern, limit, offset)
 }
 
 // Files returns the job and format of every recording that the hub holds.
