@@ -1,8 +1,6 @@
 package monitor
 
 import (
-	"crypto/rand"
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"time"
@@ -10,15 +8,13 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/media"
 	"github.com/aerialbox/aerial/appliance/internal/programme"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/protocols/mediaselector"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
 const (
 	// reserve is the space on the card that recordings leave for everything else.
 	reserve = 64 << 20
-	// maxNetLead spreads the requests of sites that all record the same programme,
-	// as the operators of MediaSelector require.
-	maxNetLead = 10 * time.Second
 	// settling is how long after start-up the list of stations may be incomplete.
 	settling = 30 * time.Second
 )
@@ -99,7 +95,7 @@ func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 	station, listed := stations[j.Station]
 	j.Band, j.Frequency = tuner.Band(station.Band), int64(station.Frequency)
 	if j.Band == tuner.NET {
-		j.Lead = randomLead()
+		j.Lead = mediaselector.Lead()
 	}
 	j.State = webradio.Scheduled
 	if j.Reason = s.objection(j, listed); j.Reason != "" {
@@ -116,13 +112,6 @@ func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 	s.Log.Info("job accepted", "job", j.Number, "station", j.Station, "start", j.Start, "duration", j.duration())
 	s.makeWay(j)
 	nudge(s.scheduleNow)
-}
-
-// randomLead draws on the system's entropy: boxes flashed from one image must differ.
-func randomLead() time.Duration {
-	var b [8]byte
-	_, _ = rand.Read(b[:]) // it never fails
-	return time.Duration(binary.BigEndian.Uint64(b[:]) % uint64(maxNetLead))
 }
 
 func (e entry) request() tuner.Request {

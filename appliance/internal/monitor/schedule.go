@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -78,7 +79,16 @@ func (s *Site) tune(ctx context.Context, j *job) (record.Source, error) {
 	if len(waiting) > 0 {
 		return nil, fmt.Errorf("%w: job %d comes first", tuner.ErrBusy, waiting[0].Number)
 	}
-	stream, err := s.Tuners.Open(ctx, e.request())
+	request := e.request()
+	stream, err := s.Tuners.Open(ctx, request)
+	if errors.Is(err, tuner.ErrNoReceiver) && e.Band.Analogue() {
+		// A file of IQ that names no frequency stands for any, as one of a multiplex does.
+		stations := s.Tuners.Stations()
+		if i := slices.IndexFunc(stations, func(st tuner.Station) bool { return st.Tuning.Band == e.Band && st.Tuning.Frequency == 0 }); i >= 0 {
+			request.Station, request.Frequency = stations[i].ID, 0
+			stream, err = s.Tuners.Open(ctx, request)
+		}
+	}
 	if err != nil {
 		return nil, err
 	}

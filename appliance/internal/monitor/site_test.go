@@ -169,7 +169,7 @@ func TestAnInternetStationIsAskedOnceAtARandomMoment(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now().Add(time.Minute)
 		var lines []string
-		for n := range 30 {
+		for n := range 200 {
 			lines = append(lines, line(n, time.Minute, 600, "Web", "121"))
 		}
 		p, b := startPlain(t, nil, lines...)
@@ -187,7 +187,7 @@ func TestAnInternetStationIsAskedOnceAtARandomMoment(t *testing.T) {
 				t.Errorf("%s was opened %d times", occasion, len(opens))
 			}
 		}
-		if len(leads) != 30 || slices.Min(leads) < 0 || slices.Max(leads) > 10*time.Second || slices.Max(leads)-slices.Min(leads) < 3*time.Second {
+		if len(leads) != 200 || slices.Min(leads) < 0 || slices.Max(leads) > 10*time.Second || slices.Min(leads) > time.Second || slices.Max(leads) < 9*time.Second {
 			t.Errorf("opened early by %v", leads)
 		}
 	})

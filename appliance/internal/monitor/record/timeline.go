@@ -51,7 +51,7 @@ func (t *timeline) left() time.Duration { return t.end.Sub(t.due) }
 // begin says that the first sound of this opening arrived at the wall time at.
 func (t *timeline) begin(at time.Time) {
 	// A little more than was asked for does no harm; a whole group of pictures would.
-	const spare = 200 * time.Millisecond
+	const spare = 100 * time.Millisecond
 	t.running = true
 	late := at.Sub(t.due)
 	if t.journal.Report.Seconds > 0 {
