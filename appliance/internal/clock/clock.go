@@ -206,6 +206,19 @@ func (c *Clock) Check(m Mark) {
 	}
 }
 
+// Distrust takes in a time signal that is known to be wrong. If it is the very
+// time that the clock keeps, believed before there was anything to judge it by,
+// the clock goes back to searching.
+func (c *Clock) Distrust(m Mark) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if now, ok := c.At(m.At); ok && m.Source == c.last.Source && m.UTC.Sub(now).Abs() <= checkTolerance {
+		c.log.Warn("the broadcast time has proved wrong, and is no longer served", "source", m.Source)
+		c.last = Mark{}
+		c.reading.Store(nil)
+	}
+}
+
 // Hold says that a source will be silent for now, and why. If it is the
 // followed one, the clock is in holdover until its next mark.
 func (c *Clock) Hold(source, reason string) {

@@ -64,6 +64,24 @@ func TestTOTChecksButDoesNotMove(t *testing.T) {
 	}
 }
 
+func TestATimeThatProvesWrongIsWithdrawn(t *testing.T) {
+	w := newWorld(1)
+	w.run(onTheSecond(60), 180, nil)
+	w.Distrust(Mark{Source: "a", UTC: w.truth().Add(time.Hour), At: w.local()}) // noise
+	w.Distrust(Mark{Source: "b", UTC: w.truth(), At: w.local()})
+	if w.Status().State != Locked {
+		t.Fatal("another time than the clock's withdrew it")
+	}
+	w.Distrust(Mark{Source: "a", UTC: w.truth(), At: w.local()})
+	if _, ok := w.Now(); ok || w.Status().State != Searching {
+		t.Fatalf("%+v", w.Status())
+	}
+	w.ahead = -3600 // the station's clock is put right
+	if w.run(onTheSecond(60), 60, nil); math.Abs(w.err()) > 0.01 {
+		t.Errorf("error %.3f s", w.err())
+	}
+}
+
 func TestLocalTime(t *testing.T) {
 	w := newWorld(1)
 	w.send(0, 0)

@@ -2,6 +2,8 @@ package radio
 
 import (
 	"context"
+	"fmt"
+	"hash/crc32"
 	"strings"
 	"sync"
 
@@ -64,7 +66,8 @@ func (d *device) Carries(t tuner.Tuning) bool {
 func (d *device) ownTuning() tuner.Tuning {
 	t := tuning(d.band, d.frequency)
 	if t.Frequency == 0 {
-		t.Detail = d.id
+		// This goes into the station's id, which must outlast a reordering of the sources.
+		t.Detail = fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(d.target)))
 	}
 	return t
 }

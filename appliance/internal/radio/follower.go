@@ -15,6 +15,7 @@ type bridge interface {
 	Services([]programme.Service)
 	Announce(programme.Announcement)
 	Mark(kind clock.Kind, utc, at time.Time)
+	Distrust(kind clock.Kind, utc, at time.Time)
 	Zone(clock.Zone)
 }
 
@@ -140,6 +141,7 @@ func (f *follower) clockTime(sent, at time.Time) {
 		if f.verdict = clockWrong; was != clockWrong {
 			f.log.Warn(f.doubt, "station", f.service.Name)
 		}
+		f.bridge.Distrust(clock.RDS, sent.UTC(), at)
 		return
 	}
 	if f.verdict = clockGood; was == clockWrong {

@@ -22,6 +22,7 @@ type studio struct {
 
 	channels, programmes []string
 	marks                []time.Duration // how far each was from the truth
+	distrusted           int
 	zone                 time.Duration
 }
 
@@ -60,8 +61,9 @@ func (s *studio) Announce(a programme.Announcement) {
 	}
 }
 
-func (s *studio) Mark(_ clock.Kind, utc, at time.Time) { s.marks = append(s.marks, utc.Sub(at)) }
-func (s *studio) Zone(z clock.Zone)                    { s.zone = z.Offset }
+func (s *studio) Mark(_ clock.Kind, utc, at time.Time)      { s.marks = append(s.marks, utc.Sub(at)) }
+func (s *studio) Distrust(clock.Kind, time.Time, time.Time) { s.distrusted++ }
+func (s *studio) Zone(z clock.Zone)                         { s.zone = z.Offset }
 
 func TestGoodClockIsPassedOn(t *testing.T) {
 	s := newStudio(true)
@@ -89,7 +91,7 @@ func TestWrongClockIsDistrusted(t *testing.T) {
 		s := newStudio(c.ntp)
 		s.ahead = c.ahead
 		s.run(130 * time.Second)
-		if trusted := c.want == ""; !strings.Contains(s.doubt, c.want) || (len(s.marks) > 0) != trusted || (s.verdict == clockGood) != trusted {
+		if trusted := c.want == ""; !strings.Contains(s.doubt, c.want) || (len(s.marks) > 0) != trusted || (s.distrusted == 0) != trusted || (s.verdict == clockGood) != trusted {
 			t.Errorf("%+v: %d marks, %q, %q", c, len(s.marks), s.verdict, s.doubt)
 		}
 	}

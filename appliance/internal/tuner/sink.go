@@ -120,6 +120,11 @@ func (s *Sink) Check(utc, at time.Time) {
 	}
 }
 
+// Distrust passes on a time signal that is known to be wrong.
+func (s *Sink) Distrust(kind clock.Kind, utc, at time.Time) {
+	s.receiver.pool.clock.Distrust(s.mark(kind, utc, at))
+}
+
 func (s *Sink) keepsTime() bool {
 	return s.home.Load() && time.Since(s.started) >= time.Duration(s.receiver.timeDelay.Load())
 }
