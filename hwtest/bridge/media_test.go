@@ -109,6 +109,7 @@ func TestListenAndWatch(t *testing.T) {
 	// A second box takes the first one's stream as its HTTP source.
 	second := rig.StartBox(t, rig.BoxOptions{Sources: []string{link("-201.ts")}})
 	awaitReply(t, second.URL+"/bridge?command=channels", `^\["aerial radio"\]$`)
+	awaitReply(t, second.URL+"/bridge?command=summary", `^{"aerial radio": [^{]+"201": [^,]+,[^,]+\]}$`)
 	awaitReply(t, second.URL+"/bridge?command=time", `"time": \d+\.\d+`)
 	awaitReply(t, box.URL+"/xmltv.xml", `(?s)<display-name>Aerial One</display-name>.*<programme start="\d{14} \+0000" stop="\d{14} \+0000" channel="dvb-65281-1-101.aerial">`)
 }

@@ -40,7 +40,7 @@ func fmSource(t *testing.T) string {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return fmt.Sprintf("iq:%s?rate=%d", path, rate)
+	return fmt.Sprintf("iq:%s?rate=%d&name=Tones", path, rate)
 }
 
 // share is the part of a channel's power that lies at one frequency.
@@ -79,7 +79,7 @@ func TestFFmpegPlaysEachKindOfSender(t *testing.T) {
 		source           func(*testing.T) string
 		check            func(site, sender) error
 	}{
-		{"audio/L24", "", fmSource, func(s site, snd sender) error {
+		{"audio/L24", "Tones", fmSource, func(s site, snd sender) error {
 			out, err := s.play(snd, "-t", "1", "-f", "s16le")
 			left, right := share([]byte(out), 0, leftTone), share([]byte(out), 1, rightTone)
 			if err == nil && (len(out) != 48000*4 || left < 0.98 || right < 0.98) {

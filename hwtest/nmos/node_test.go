@@ -72,7 +72,7 @@ func TestTheRunningNodeValidatesAndKeepsItsIDs(t *testing.T) {
 	compiler.AssertFormat()
 	s, data, fm := newSite(t), t.TempDir(), fmSource(t)
 	box := s.run(s.box, data, switchedOn, "demo:", fm)
-	radio, television := s.find("audio/L24", ""), s.find("video/MP2T", "Aerial One")
+	radio, television := s.find("audio/L24", "Tones"), s.find("video/MP2T", "Aerial One")
 	s.activate(television.ID, true, `"destination_ip":"239.1.2.3"`)
 	for path, schema := range map[string]string{
 		"": "nodeapi-base", "self": "node", "devices": "devices", "sources": "sources", "flows": "flows", "senders": "senders", "receivers": "receivers",
@@ -92,7 +92,7 @@ func TestTheRunningNodeValidatesAndKeepsItsIDs(t *testing.T) {
 
 	box.Stop()
 	s.run(s.box, data, switchedOn, fm, "demo:")
-	if s.find("audio/L24", "") != radio || s.find("video/MP2T", "Aerial One") != television {
+	if s.find("audio/L24", "Tones") != radio || s.find("video/MP2T", "Aerial One") != television {
 		t.Error("the senders changed in a restart")
 	}
 	rig.Eventually(t, "the enabled sender, alone, to resume", func() error {

@@ -12,6 +12,10 @@ import (
 // them, with a PAT, PMT and SDT for it alone, and the time. Pictures begin at
 // the first that a decoder can start from.
 type ServiceFilter struct {
+	// Events adds the service's present/following EIT. Players then show the
+	// programme's name, and FFmpeg a data stream.
+	Events bool
+
 	service  uint16
 	monitor  mpegts.Monitor
 	revision int
@@ -22,14 +26,14 @@ type ServiceFilter struct {
 	video    mpegts.Stream
 	withheld int // pictures so far, or -1 once they pass
 
-	patIn, sdtIn           mpegts.Assembler
-	patOut, pmtOut, sdtOut mpegts.Packetizer
+	patIn, sdtIn, eitIn            mpegts.Assembler
+	patOut, pmtOut, sdtOut, eitOut mpegts.Packetizer
 }
 
 // NewServiceFilter returns a filter for a service id.
 func NewServiceFilter(service uint16) *ServiceFilter {
 	f := &ServiceFilter{service: service}
-	f.sdtOut.PID = PIDSDT
+	f.sdtOut.PID, f.eitOut.PID = PIDSDT, PIDEIT
 	return f
 }
 
@@ -50,6 +54,12 @@ func (f *ServiceFilter) Append(dst, packets []byte) []byte {
 			f.patIn.Feed(p, func(mpegts.Section) { dst = f.appendTables(dst) })
 		case pid == PIDSDT:
 			f.sdtIn.Feed(p, func(s mpegts.Section) { dst = f.appendSDT(dst, s) })
+		case pid == PIDEIT && f.Events:
+			f.eitIn.Feed(p, func(s mpegts.Section) {
+				if h, _, err := s.Long(0); err == nil && h.TableID == TableEITActual && h.Extension == f.service {
+					dst = f.eitOut.AppendSection(dst, s)
+				}
+			})
 		}
 	}
 	return dst

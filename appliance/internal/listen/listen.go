@@ -87,7 +87,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		web.WriteError(w, web.Errorf(http.StatusServiceUnavailable, "%d streams are playing, which is the limit; stop one", maxListeners))
 		return
 	}
-	stream, err := s.tuners.Open(r.Context(), tuner.Request{Station: station.ID, Priority: tuner.Listener, Holder: "a listener"})
+	stream, err := s.tuners.Open(r.Context(), tuner.Request{Station: station.ID, Events: true, Priority: tuner.Listener, Holder: "a listener"})
 	if err != nil {
 		web.WriteError(w, &web.Error{Status: http.StatusServiceUnavailable, Err: err})
 		return

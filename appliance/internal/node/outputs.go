@@ -98,7 +98,7 @@ func (o *outputs) keepRelaying(ctx context.Context, feed nmos.Feed, out *output)
 }
 
 func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error {
-	stream, err := o.tuners.Open(ctx, tuner.Request{Station: feed.Key, Priority: tuner.Operator, Holder: "NMOS sender " + feed.Label})
+	stream, err := o.tuners.Open(ctx, tuner.Request{Station: feed.Key, Events: true, Priority: tuner.Operator, Holder: "NMOS sender " + feed.Label})
 	if err != nil {
 		return err
 	}

@@ -173,6 +173,7 @@ func (p *Pool) attach(station Station, r Request) (*Stream, error) {
 	t := &tap{sink: sink, priority: r.Priority, holder: r.Holder, queue: media.NewQueue(audioQueue)}
 	if t.Format() == media.TransportStream {
 		t.queue, t.filter = media.NewQueue(multiplexQueue), dvbsi.NewServiceFilter(station.Key.Service)
+		t.filter.Events = r.Events
 	}
 	sink.streams.Store(new(append(slices.Clone(sink.consumers()), t)))
 	return &Stream{Stream: t, Station: station, sink: sink}, nil

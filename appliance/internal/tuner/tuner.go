@@ -162,6 +162,8 @@ type Request struct {
 	Band      Band
 	Frequency int64
 	Priority  Priority
+	// Events keeps a DVB service's now and next in its stream.
+	Events bool
 	// Holder says who asks, for people: "job 12".
 	Holder string
 	// Occasion names the one wish of a user that this open serves, such as one
