@@ -113,6 +113,10 @@ func TestAJobWakesItsSiteOrWarns(t *testing.T) {
 		}
 
 		b.post("A", "A", "send_queue", "")
+		if got := b.post("A", "A", extension.RequestWait, ""); got != "CHECK\r" {
+			t.Errorf("with jobs sent but not answered: %q", got)
+		}
+		b.post("A", "A", "queue_update", "1:OK:2:OK:3:OK:4:OK")
 		if got := b.post("A", "A", extension.RequestWait, ""); got != "IDLE\r" {
 			t.Errorf("with no news: %q", got)
 		}

@@ -153,11 +153,11 @@ func (b backend) report(ctx context.Context, host string, r extension.Report) (r
 	}
 	held, err := shelf(b).Held(r.Job)
 	if err != nil || held == nil {
-		return receipt, err
+		return extension.Receipt{Job: r.Job}, err
 	}
 	// The report is stored before the receipt lets the site delete its own.
 	if held.SHA256 == r.SHA256 {
 		err = b.db.SetReport(r)
 	}
-	return extension.Receipt{SHA256: held.SHA256}, err
+	return extension.Receipt{Job: r.Job, SHA256: held.SHA256}, err
 }

@@ -64,16 +64,17 @@ func (b backend) wait(ctx context.Context, host, _ string) (string, error) {
 	}
 	woken, leave := b.wakes.enter(site)
 	defer func() { leave(ctx.Err() == nil) }()
-	news, err := b.db.HasNews(site)
+	news, err := b.db.HasNews(site, false)
 	if err == nil && !news {
 		limit := time.NewTimer(extension.WaitLimit)
 		defer limit.Stop()
 		select {
 		case <-woken:
-			news, err = b.db.HasNews(site)
 		case <-limit.C:
 		case <-ctx.Done():
 		}
+		// What was sent and is still unanswered may have gone astray.
+		news, err = b.db.HasNews(site, true)
 	}
 	if news {
 		return extension.Check + "\r", err

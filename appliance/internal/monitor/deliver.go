@@ -113,8 +113,8 @@ func (u *uploader) deliver(ctx context.Context, j *job) error {
 			receipt, err = ask[extension.Receipt](ctx, u.Site, extension.RequestReport, report)
 		}
 	}
-	if err == nil && receipt.SHA256 != report.SHA256 {
-		err = fmt.Errorf("the hub has not confirmed the recording: it holds %.12q, not %.12q", receipt.SHA256, report.SHA256)
+	if err == nil && receipt != (extension.Receipt{Job: report.Job, SHA256: report.SHA256}) {
+		err = fmt.Errorf("the hub has not confirmed the recording: its receipt is for job %d and %.12q, not %.12q", receipt.Job, receipt.SHA256, report.SHA256)
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package monitor_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -250,6 +251,36 @@ func TestTuningAheadNeverRobsAnEarlierJob(t *testing.T) {
 			if j := b.job(n); j.Status != 331 || time.Duration(j.HeldBytes/frameSize)*frameTime < 2500*time.Millisecond {
 				t.Errorf("%+v", j)
 			}
+		}
+	})
+}
+
+func TestAReceiptForOneJobDoesNotDeleteItsTwin(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newCentral(t)
+		var first []byte // the first receipt, which the link then gives for every report
+		b := newBox(t, "A", c.addSite("A"), roundTripper(func(r *http.Request) (*http.Response, error) {
+			resp, err := c.RoundTrip(r)
+			if err != nil {
+				return nil, err
+			}
+			body, _ := io.ReadAll(resp.Body)
+			if bytes.Contains(body, []byte(`"sha256"`)) {
+				if first != nil {
+					body = first
+				} else if len(body) > 64 {
+					first = body
+				}
+			}
+			resp.Body = io.NopCloser(bytes.NewReader(body))
+			return resp, nil
+		}), "a")
+		c.schedule("A", 90, time.Minute, 5)
+		c.schedule("A", 90, time.Minute, 5)
+		b.start()
+		time.Sleep(5 * time.Minute)
+		if one, two := b.job(1), b.job(2); one.Status+two.Status != 331+531 || one.HeldBytes+two.HeldBytes == 0 {
+			t.Errorf("%+v, %+v", one, two)
 		}
 	})
 }

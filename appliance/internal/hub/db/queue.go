@@ -200,7 +200,8 @@ func (d *DB) FailUncollected(now time.Time) error {
 	})
 }
 
-// HasNews reports whether a site's queue holds something never yet sent to it.
-func (d *DB) HasNews(site int64) (bool, error) {
-	return one(d.reader, "site", scalar[bool], `SELECT EXISTS (SELECT 1 FROM jobs INDEXED BY jobs_untold WHERE site = ? AND known = 2 AND NOT sent)`, site)
+// HasNews reports whether a site's queue holds anything. Unless resend is set,
+// that is anything never yet sent to it.
+func (d *DB) HasNews(site int64, resend bool) (bool, error) {
+	return one(d.reader, "site", scalar[bool], `SELECT EXISTS (SELECT 1 FROM jobs INDEXED BY jobs_untold WHERE site = ? AND known = 2 AND (? OR NOT sent))`, site, resend)
 }

@@ -179,6 +179,9 @@ type Range struct {
 
 // Receipt answers a Report.
 type Receipt struct {
+	// Job keeps a stray receipt from passing for that of another job, whose
+	// recording may be the very same bytes.
+	Job int64 `json:"job"`
 	// SHA256 is that of the recording as it lies on the hub's disk, or empty if
 	// the hub has none. The site deletes its copy only if the two are the same.
 	SHA256 string `json:"sha256"`
