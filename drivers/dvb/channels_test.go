@@ -49,6 +49,12 @@ func TestParseChannels(t *testing.T) {
 		"Das Erste:11837:h:0:27500:101:102:28106": {
 			{"Das Erste", Tuning{System: DVBS, Frequency: 11837e6, Polarisation: Horizontal, SymbolRate: 27500e3, DiSEqC: 1}, 28106},
 		},
+		"One:11837000:H:27500000:101:102:7": {
+			{"One", Tuning{System: DVBS, Frequency: 11837e6, Polarisation: Horizontal, SymbolRate: 27500e3}, 7},
+		},
+		"HD:754000000:INVERSION_AUTO:BANDWIDTH_8_MHZ:FEC_2_3:FEC_NONE:QAM_256:TRANSMISSION_MODE_32K:GUARD_INTERVAL_1_128:HIERARCHY_NONE:0:0:0": {
+			{"HD", Tuning{System: DVBT2, Frequency: 754e6, Bandwidth: 8e6, FEC: "2/3", Modulation: "qam256", Mode: "32k", Guard: "1/128"}, 0},
+		},
 		"T2 474000000 8MHz AUTO AUTO AUTO AUTO AUTO AUTO 1 # here": {
 			{Tuning: Tuning{System: DVBT2, Frequency: 474e6, Bandwidth: 8e6, PLP: 1, HasPLP: true}},
 		},

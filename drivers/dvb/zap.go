@@ -18,6 +18,7 @@ func zapEntry(line string) (entry, bool) {
 		{"dvbt", []string{"frequency", "", "bandwidth_hz", "code_rate_hp", "", "modulation", "transmission_mode", "guard_interval", ""}, 2, []string{"bandwidth_"}},
 		{"dvbc", []string{"frequency", "", "symbol_rate", "inner_fec", "modulation"}, 1, []string{"inversion_"}},
 		{"dvbs", []string{"frequency", "polarization", "sat_number", "symbol_rate"}, 1, []string{"h:", "v:", "l:", "r:"}},
+		{"dvbs", []string{"frequency", "polarization", "symbol_rate"}, 1, []string{"h:", "v:", "l:", "r:"}}, // by dvb-format-convert
 		{"atsc", []string{"frequency", ""}, 1, []string{"8vsb", "16vsb", "vsb_", "qam_"}},
 	}
 	for _, layout := range layouts {
@@ -35,6 +36,11 @@ func zapEntry(line string) (entry, bool) {
 		}
 		for i, key := range layout.keys {
 			e.values[key] = zapValue(fields[first+i])
+		}
+		// The format is older than DVB-T2, whose parameters give it away.
+		if layout.system == "dvbt" && (e.values["modulation"] == "qam/256" ||
+			slices.Contains([]string{"1k", "16k", "32k"}, e.values["transmission_mode"])) {
+			e.values["delivery_system"] = "dvbt2"
 		}
 		return e, true
 	}

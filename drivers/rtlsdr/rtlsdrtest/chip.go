@@ -79,6 +79,10 @@ func (c *Chip) Vendor(read bool, value, index uint16, data []byte) bool {
 		registers, offset = c.r.USB[:], offset-0x2000
 	case block == 2:
 		registers, offset = c.r.System[:], offset-0x3000
+	case block == 3 && read: // the tuner, with a register number that it ignores
+		return c.i2c(read, value&0xFF, data)
+	case block == 3:
+		return c.i2c(read, value&0xFF, append([]byte{byte(value >> 8)}, data...))
 	case block == 6:
 		return c.i2c(read, value, data)
 	}
