@@ -94,7 +94,20 @@ func (f frontendNode) get(list []dtvProperty) error {
 	return ioctl(f.fd, ioRead, feGetProperty, &dtvProperties{uint32(len(list)), &list[0]})
 }
 
+// present gives ErrGone once the device node has been deleted. Some kernel
+// drivers free a removed frontend while it is open, so it is best not asked.
+func (f frontendNode) present() error {
+	var node unix.Stat_t
+	if unix.Fstat(f.fd, &node) == nil && node.Nlink == 0 {
+		return ErrGone
+	}
+	return nil
+}
+
 func (f frontendNode) set(list []property) error {
+	if err := f.present(); err != nil {
+		return err
+	}
 	raw := make([]dtvProperty, len(list))
 	for i, p := range list {
 		raw[i].command = p.command
@@ -108,6 +121,9 @@ func (f frontendNode) set(list []property) error {
 }
 
 func (f frontendNode) flags() (uint32, error) {
+	if err := f.present(); err != nil {
+		return 0, err
+	}
 	var flags uint32
 	err := ioctl(f.fd, ioRead, feReadStatus, &flags)
 	return flags, err

@@ -16,7 +16,7 @@ const (
 	ioRead  = 2 << 30
 	usbType = 'U' << 8
 
-	usbdevfsControl         = ioRead | ioWrite | unsafe.Sizeof(controlTransfer{})<<16 | usbType | 0
+	usbdevfsControl         = ioRead | ioWrite | unsafe.Sizeof(controlTransfer{})<<16 | usbType // number 0
 	usbdevfsSubmitURB       = ioRead | unsafe.Sizeof(urb{})<<16 | usbType | 10
 	usbdevfsDiscardURB      = usbType | 11
 	usbdevfsReapURB         = ioWrite | unsafe.Sizeof(uintptr(0))<<16 | usbType | 12
