@@ -25,6 +25,8 @@ type Options struct {
 	// given state. Without it, each four bytes hold their own position,
 	// little-endian, so that a reader can find any gap.
 	Signal func(state rtlsdrtest.State, offset int64, p []byte)
+	// Clock, if given, stands in for real time.
+	Clock func() time.Duration
 }
 
 // Fault is a way in which dongles stop working.
@@ -70,12 +72,16 @@ type Dongle struct {
 	due      float64 // bytes made and not yet sent
 	started  bool    // a transfer has come since the FIFO's reset
 	last     Snapshot
+
+	// The kernel may send an unlink ahead of the submission that it cancels.
+	submitted uint32
+	early     map[uint32]header
 }
 
 // Serve is the dongle at the end of conn, until [Dongle.Unplug].
 func Serve(conn net.Conn, o Options) *Dongle {
 	d := &Dongle{Chip: &rtlsdrtest.Chip{Model: o.Model, PPM: o.PPM}, options: o, conn: conn, done: make(chan struct{})}
-	d.counters.Resets = -1
+	d.counters.Resets, d.early = -1, map[uint32]header{}
 	d.running.Go(d.serve)
 	d.running.Go(d.convert)
 	return d
@@ -123,7 +129,17 @@ func (d *Dongle) serve() {
 func (d *Dongle) handle(h header, data []byte) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if h.Command == cmdSubmit {
+		d.submitted = h.Sequence
+	}
+	if unlink, ok := d.early[h.Sequence]; ok {
+		delete(d.early, h.Sequence)
+		return reply(d.conn, unlink, statusUnlinked, nil)
+	}
 	switch {
+	case h.Command == cmdUnlink && uint32(h.Word) > d.submitted:
+		d.early[uint32(h.Word)] = h
+		return nil
 	case h.Command == cmdUnlink:
 		i := slices.IndexFunc(d.queue, func(q header) bool { return q.Sequence == uint32(h.Word) })
 		if i < 0 {
@@ -176,15 +192,19 @@ func (d *Dongle) convert() {
 	const tick = 5 * time.Millisecond
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
-	for last := time.Now(); ; {
+	clock, start := d.options.Clock, time.Now()
+	if clock == nil {
+		clock = func() time.Duration { return time.Since(start) }
+	}
+	for last := clock(); ; {
 		select {
 		case <-d.done:
 			return
 		case <-ticker.C:
 		}
 		// Time in which this process could not run is not the guest's fault.
-		now := time.Now()
-		if d.advance(min(now.Sub(last), 4*tick)) != nil {
+		now := clock()
+		if d.advance(min(max(now-last, 0), 10*tick)) != nil {
 			return
 		}
 		last = now

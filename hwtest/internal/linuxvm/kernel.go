@@ -20,7 +20,7 @@ import (
 )
 
 // cacheFormat changes when the cache's contents do.
-const cacheFormat = "v1"
+const cacheFormat = "v2"
 
 // kernel returns a folder that holds vmlinux and, in modules/, the drivers that
 // tests use. It comes from Debian's current amd64 packages, which are unpacked
@@ -77,6 +77,9 @@ func buildKernel(t testing.TB, apt, work, image string) string {
 	run("apt-get download " + strings.Join([]string{image, headers, common, kbuild, source}, " "))
 	run(`for deb in *.deb; do dpkg-deb -x "$deb" .; done`)
 	run("tar -xJf usr/src/" + source + ".tar.xz --strip-components=4 " + source + "/drivers/media/test-drivers/vidtv")
+	// When unbound, vidtv frees its frontend although programs still have it
+	// open, and the kernel crashes on their close if the memory has been reused.
+	run(`sed -i '/^static .* vidtv_demod_i2c_remove/,/^}/s/kfree(state)/(void)state/' vidtv/vidtv_demod.c`)
 	// The packaged Makefile includes the common one by its installed path.
 	run(`echo "include $PWD/usr/src/` + common + `/Makefile" >usr/src/` + headers + "/Makefile")
 	run("make -j" + strconv.Itoa(runtime.NumCPU()) + " -C usr/src/" + headers + ` M="$PWD/vidtv" CONFIG_DVB_VIDTV=m modules`)

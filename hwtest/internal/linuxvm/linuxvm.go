@@ -73,7 +73,7 @@ func Boot(t testing.TB, o Options) *VM {
 		"-accel", "tcg", "-cpu", "Nehalem", "-m", "768", "-nodefaults", "-no-reboot",
 		"-display", "none", "-serial", "stdio", "-netdev", network, "-device", "virtio-net-pci,netdev=net,romfile=",
 		"-kernel", filepath.Join(dir, "vmlinux"), "-initrd", initrd,
-		"-append", "console=ttyS0 quiet panic=-1 mitigations=off no_timer_check nosoftlockup cryptomgr.notests",
+		"-append", "console=ttyS0 quiet oops=panic panic=-1 mitigations=off no_timer_check nosoftlockup cryptomgr.notests",
 	}
 	if o.SkipIdle {
 		args = append(args, "-icount", "shift=0,sleep=off")
@@ -158,7 +158,7 @@ func Call[Reply, Request any](t testing.TB, client *rpc.Client, method string, r
 	select {
 	case call := <-client.Go(method, request, &reply, nil).Done:
 		return reply, call.Error
-	case <-time.After(5 * rig.Patience / 2):
+	case <-time.After(3 * rig.Patience / 2):
 		t.Fatalf("the guest did not answer %s(%v)", method, request)
 		panic("unreachable")
 	}
@@ -192,7 +192,7 @@ func (vm *VM) Start(t testing.TB, command string) (log string, stop func()) {
 	stop = func() {
 		if !stopped {
 			stopped = true
-			vm.Try(t, "kill "+pid+"; while grep -q '^State:.[^Z]' /proc/"+pid+"/status; do sleep 0.1; done")
+			vm.Run(t, "kill "+pid+" || exit 0; for i in $(seq 600); do grep -q '^State:.[^Z]' /proc/"+pid+"/status || exit 0; sleep 0.1; done; cat /proc/"+pid+"/task/*/stack; exit 1")
 		}
 	}
 	t.Cleanup(func() {
@@ -202,6 +202,19 @@ func (vm *VM) Start(t testing.TB, command string) (log string, stop func()) {
 		stop()
 	})
 	return log, stop
+}
+
+// SpareTime is a clock that runs at full speed while the guest is idle, and at
+// a fiftieth of that while it is busy. A device that keeps this time never
+// outruns a program, however slowly the emulated processor runs it.
+func (vm *VM) SpareTime() time.Duration {
+	time.Sleep(20 * time.Millisecond) // or the asking would keep the guest busy
+	var text string
+	var up, idle float64
+	if vm.agent.Call("Shell.Uptime", true, &text) == nil { // else the guest has stopped
+		_, _ = fmt.Sscan(text, &up, &idle)
+	}
+	return time.Duration((idle + (up-idle)/50) * float64(time.Second))
 }
 
 // PlugUSB adds a high-speed device to the guest, which must have loaded

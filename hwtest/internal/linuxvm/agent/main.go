@@ -33,6 +33,13 @@ func (Shell) Run(script string, result *remote.Result) error {
 	return nil
 }
 
+// Uptime gives the contents of /proc/uptime, more cheaply than Run would.
+func (Shell) Uptime(_ bool, text *string) error {
+	data, err := os.ReadFile("/proc/uptime")
+	*text = string(data)
+	return err
+}
+
 func main() {
 	server := rpc.NewServer()
 	err := server.Register(Shell{})
