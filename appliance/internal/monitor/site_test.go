@@ -103,8 +103,11 @@ func TestEveryJobGetsItsAnswer(t *testing.T) {
 		p.expect(t, time.Second, "1:OK", "2:OK", "3:OK", "4:ERROR Job 3 already scheduled", "5:OK", "6:ERROR Unknown station",
 			"7:ERROR The job is in the past", "8:ERROR Unknown band", "9:OK", "10:OK")
 		// The stations are fetched again for the job that names an unknown one.
-		if strings.Join(p.requests, " ") != "aerial_hello receivers send_stations send_queue send_stations queue_update next_check" {
-			t.Errorf("the check was %q", p.requests)
+		p.mu.Lock()
+		requests := strings.Join(p.requests, " ")
+		p.mu.Unlock()
+		if requests != "aerial_hello receivers send_stations send_queue send_stations queue_update next_check" {
+			t.Errorf("the check was %q", requests)
 		}
 		p.expect(t, 3*time.Minute, "1:COMPLETE 1.aac", "2:COMPLETE 2.aac", "3:COMPLETE 3.aac", "5:COMPLETE 5.aac")
 		// This hub cannot confirm a recording, so it stays. Tuning ahead made it whole.
