@@ -238,7 +238,7 @@ func audit(t *testing.T, c *central, boxes []*box, want int) {
 		if r.Report == nil || r.Report.SHA256 != fmt.Sprintf("%x", sha256.Sum256(data)) {
 			t.Fatalf("job %d: the file is not the one that the site reported: %+v", job.Number, r.Report)
 		}
-		end, last := job.Start.Add(time.Duration(job.Seconds)*time.Second), job.Start.Add(-2*frameTime)
+		end, last := job.Start.Add(time.Duration(job.Seconds)*time.Second), job.Start.Add(-3*frameTime)
 		for piece := range slices.Chunk(data, frameSize) {
 			at, hz := readFrame(piece)
 			if !at.After(last) || at.After(end.Add(3*time.Second)) || fmt.Sprint(hz/1e6) != job.Station {

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
@@ -56,8 +57,8 @@ func (s *Site) Status() Status {
 	free, _ := s.Free(s.Dir) // 0 stands for unknown
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	status := Status{Enabled: true, Hub: s.hub.Redacted(), Site: s.Name, Extensions: s.link.welcome != nil, Jobs: []JobStatus{},
-		LastCheck: s.link.lastCheck, NextCheck: s.link.nextCheck, Problem: s.link.problem, ClockTrusted: trusted, FreeBytes: free}
+	status := Status{Enabled: true, Hub: settings.Redact(s.Hub, nil), Site: s.Name, Extensions: s.link.welcome != nil, Jobs: []JobStatus{},
+		LastCheck: s.link.lastCheck, NextCheck: s.link.nextCheck, Problem: settings.Redact(s.link.problem, nil), ClockTrusted: trusted, FreeBytes: free}
 	finished := 0
 	for _, j := range slices.Backward(s.inOrder(func(*job) bool { return true })) {
 		if j.over() && !j.Held {
@@ -66,7 +67,7 @@ func (s *Site) Status() Status {
 			}
 		}
 		code := j.status(trusted)
-		view := JobStatus{Number: j.Number, Station: j.Station, Start: j.Start, Seconds: j.Seconds, Status: code.Code(), Comment: code.Comment, Problem: j.problem}
+		view := JobStatus{Number: j.Number, Station: j.Station, Start: j.Start, Seconds: j.Seconds, Status: code.Code(), Comment: code.Comment, Problem: settings.Redact(j.problem, nil)}
 		if j.Held {
 			view.HeldBytes, view.SentBytes = j.Bytes, j.sent
 		}

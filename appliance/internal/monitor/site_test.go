@@ -287,3 +287,15 @@ func TestAReceiptForOneJobDoesNotDeleteItsTwin(t *testing.T) {
 		}
 	})
 }
+
+func TestStatusHidesATokenInTheHubsURL(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBox(t, "A", "", &plain{down: true})
+		b.options.Hub += "?access_token=sesame"
+		b.start()
+		time.Sleep(time.Second)
+		if s := b.Status(); s.Problem == "" || strings.Contains(s.Hub+s.Problem, "sesame") {
+			t.Errorf("%+v", s)
+		}
+	})
+}
