@@ -72,13 +72,7 @@ type parameters struct {
 }
 
 func readParameters(r *http.Request) (parameters, error) {
-	err := r.ParseForm()
-	if err == nil {
-		// The body is no larger than the memory allowed, so no file is made.
-		if err = r.ParseMultipartForm(MaxRequest); errors.Is(err, http.ErrNotMultipart) {
-			err = nil
-		}
-	}
+	form, err := readForm(r)
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return parameters{}, refuse("the request is longer than %d bytes", MaxRequest)
 	}
@@ -87,7 +81,7 @@ func readParameters(r *http.Request) (parameters, error) {
 	}
 	var p parameters
 	wanted := map[string]*string{"HOST": &p.host, "REQUEST": &p.request, "DATA": &p.data, "VERSION": &p.version}
-	for name, values := range r.PostForm {
+	for name, values := range form {
 		field := wanted[strings.ToUpper(name)]
 		if field == nil {
 			continue

@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -74,6 +76,35 @@ func TestHandlerResponses(t *testing.T) {
 			t.Errorf("%.60s: got %d %q", form, w.Code, w.Body)
 		}
 	}
+}
+
+func TestAFormMayBeLeftUnescaped(t *testing.T) {
+	for data, want := range map[string]string{
+		"2:STREAM http://box:80/a;b?c=1": `2:STREAM http\://box\:80/a;b?c=1`,
+		"2:ERROR signal 0%":              "2:ERROR signal 0%",
+		"2:ERROR 5% of+%41%2541%4":       "2:ERROR 5% of A%41%4",
+	} {
+		backend := &draft{}
+		r := httptest.NewRequest(http.MethodPost, "/cgi?a;b", strings.NewReader("HOST=Remote client&REQUEST=queue_update&DATA="+data))
+		r.Header.Set("Content-Type", "application/x-www-form-urlencoded; charset=utf-8")
+		w := httptest.NewRecorder()
+		(&Handler{Backend: backend}).ServeHTTP(w, r)
+		if !slices.Equal(backend.heard, []string{"Remote client [" + want + "]"}) {
+			t.Errorf("%s: heard %q, answered %q", data, backend.heard, w.Body)
+		}
+	}
+}
+
+func FuzzForm(f *testing.F) {
+	f.Add("HOST=Remote+client&DATA=1%3AOK")
+	f.Add("DATA=a;b%&%4")
+	f.Fuzz(func(t *testing.T, body string) {
+		strict, err := url.ParseQuery(body)
+		lenient, lenientErr := url.ParseQuery(escapeStrays(body))
+		if err == nil && !reflect.DeepEqual(lenient, strict) || lenientErr != nil && strings.Count(body, "&") < 1000 {
+			t.Errorf("%q is %q, %v", body, lenient, lenientErr)
+		}
+	})
 }
 
 func TestClient(t *testing.T) {
