@@ -30,6 +30,7 @@ func (c *demoCmd) Run(ctx context.Context) error {
 		if r.PasswordFile != "" {
 			fmt.Printf("Password for this demo: %s\n", r.Password)
 		}
+		fmt.Printf("A second screen that follows the programme is at %sscreen/\n", r.URL)
 		fmt.Printf("Try: curl '%sbridge?command=summary'\nStop with Ctrl-C.\n\n", r.URL)
 	}
 	return errors.Join(app.Run(ctx, o), stopHub())
