@@ -17,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
+	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
 )
 
 // A piece is checksummed as a whole, so one that is cut is lost. Pieces grow on
@@ -28,6 +29,11 @@ const (
 	pieceTime     = 5 * time.Second
 	piecePatience = 3 * time.Minute
 )
+
+// statusChecksum is "Checksum Mismatch" in tus's checksum extension.
+const statusChecksum = 460
+
+var errChecksum = errors.New("what reached the hub does not match its checksum")
 
 // uploader is a client of tus 1.0.0, with its creation and checksum extensions.
 type uploader struct {
@@ -56,6 +62,9 @@ func (u *uploader) upload(ctx context.Context, j *job, path string, report exten
 		began := time.Now()
 		piece := io.NewSectionReader(file, offset, min(u.piece, report.Bytes-offset))
 		if err = u.patch(ctx, location, offset, piece); err != nil {
+			if errors.Is(err, errChecksum) && offset+piece.Size() == report.Bytes {
+				u.recheck(report)
+			}
 			u.piece = max(u.piece/4, smallestPiece)
 			break
 		}
@@ -68,6 +77,16 @@ func (u *uploader) upload(ctx context.Context, j *job, path string, report exten
 		u.mu.Unlock()
 	}
 	return err
+}
+
+// recheck follows a mismatch at the end of an upload. If the card is the cause,
+// the hub would never take the file, and it would be sent again for ever.
+func (u *uploader) recheck(sent extension.Report) {
+	if now, err := record.Recheck(u.files(sent.Job)); err != nil {
+		u.Log.Warn("cannot read a recording again", "job", sent.Job, "error", err)
+	} else if now.SHA256 != sent.SHA256 {
+		u.Log.Error("the card has damaged a recording, which is delivered as it is; replace the card", "job", sent.Job)
+	}
 }
 
 // locate returns the upload's URL and how much of it the hub has. The hub keeps
@@ -137,7 +156,9 @@ func (u *uploader) request(ctx context.Context, method, url string, body *io.Sec
 		return nil, err
 	}
 	defer resp.Body.Close()
-	if resp.StatusCode/100 != 2 {
+	if resp.StatusCode == statusChecksum {
+		return nil, errChecksum
+	} else if resp.StatusCode/100 != 2 {
 		return nil, refusal(resp)
 	}
 	return resp.Header, nil

@@ -124,6 +124,8 @@ type Report struct {
 	Format Format    `json:"format"`
 	Bytes  int64     `json:"bytes"`
 	SHA256 string    `json:"sha256"`
+	// Damaged says that the site's card gave back other bytes than were written.
+	Damaged bool `json:"damaged,omitempty"`
 	// Start is when the first sound in the recording was received.
 	Start   time.Time `json:"start"`
 	Seconds float64   `json:"duration_s"`

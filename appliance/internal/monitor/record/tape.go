@@ -148,7 +148,13 @@ var ErrEmpty = errors.New("there is no recording")
 
 // Seal finishes a recording that is not running, however it ended, and returns
 // its report. Once it has been sealed, that costs only a read of the journal.
-func Seal(files Files) (extension.Report, error) {
+func Seal(files Files) (extension.Report, error) { return seal(files, false) }
+
+// Recheck reads a sealed recording again. If the card has changed it since, the
+// report takes the new checksum and says Damaged.
+func Recheck(files Files) (extension.Report, error) { return seal(files, true) }
+
+func seal(files Files, again bool) (extension.Report, error) {
 	t, err := openTape(files, true)
 	if err != nil {
 		return extension.Report{}, err
@@ -156,7 +162,8 @@ func Seal(files Files) (extension.Report, error) {
 	if t.file == nil {
 		return extension.Report{}, ErrEmpty
 	}
-	if t.Report.SHA256 != "" {
+	sealed := t.Report.SHA256
+	if sealed != "" && !again {
 		return t.Report, t.file.Close()
 	}
 	if t.Report.Format == extension.FLAC {
@@ -170,6 +177,7 @@ func Seal(files Files) (extension.Report, error) {
 		return extension.Report{}, errors.Join(fmt.Errorf("reading the recording: %w", err), t.file.Close())
 	}
 	t.Over, t.Report.SHA256 = true, hex.EncodeToString(sum.Sum(nil))
+	t.Report.Damaged = t.Report.Damaged || sealed != "" && sealed != t.Report.SHA256
 	_ = t.close() // the memo has what a full card would not take
 	return t.Report, nil
 }

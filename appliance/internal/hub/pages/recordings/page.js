@@ -66,7 +66,7 @@ async function showChosen(all) {
   fill($("#facts"), facts([
     ["Job", job.number], [report ? "True start" : "Scheduled for", dateTime(start)], ["At the site", `${dateTime(start, { zone })} (${zone})`],
     ["Length", report ? `${report.duration_s.toFixed(1)} s of ${job.duration_s} s` : duration(job.duration_s)], ["Signal", signal(report?.signal)],
-    ["File", `${formats[r.format]}, ${bytes(r.bytes)}`], ["Received", dateTime(r.received)], ["SHA-256", el("span", { class: "mono" }, r.sha256)],
+    ["File", `${formats[r.format]}, ${bytes(r.bytes)}${report?.damaged ? ", damaged by the site's card" : ""}`], ["Received", dateTime(r.received)], ["SHA-256", el("span", { class: "mono" }, r.sha256)],
   ]));
   fill($("#events"), events(report));
 }
