@@ -155,7 +155,10 @@ func (s *Site) waitLoop(ctx context.Context) {
 			nudge(s.checkNow)
 			failures = 0
 			pause(ctx, s.wakeSpacing(), nil)
-		case time.Since(began) > extension.WaitLimit/2: // idle, or cut by a proxy
+		case err == nil && answer == extension.Idle: // perhaps early, after a change that needed no check
+			failures = 0
+			pause(ctx, time.Until(began.Add(time.Second)), nil)
+		case time.Since(began) > extension.WaitLimit/2: // cut by a proxy
 			failures = 0
 		default:
 			failures++
