@@ -112,10 +112,22 @@ func (h *Hub) putStation(r *http.Request, in stationView) ([]stationView, error)
 		return nil, err
 	}
 	hz := math.Round(min(max(in.MHz, -1), 1e9) * 1e6) // the database refuses what is out of range
-	if err := h.db.PutStations(site.ID, webradio.Station{Name: strings.TrimSpace(in.Name), Frequency: webradio.Frequency(hz), Band: in.Band}); err != nil {
+	if err := h.putStations(site.ID, webradio.Station{Name: strings.TrimSpace(in.Name), Frequency: webradio.Frequency(hz), Band: in.Band}); err != nil {
 		return nil, err
 	}
 	return h.listStations(r)
+}
+
+// putStations adds or changes stations, and wakes the site if its jobs have moved.
+func (h *Hub) putStations(site int64, stations ...webradio.Station) error {
+	if err := h.db.PutStations(site, stations...); err != nil {
+		return err
+	}
+	news, err := h.db.HasNews(site, true)
+	if news {
+		h.wakes.wake(site)
+	}
+	return err
 }
 
 func (h *Hub) deleteStation(r *http.Request) (done, error) {
@@ -202,5 +214,5 @@ func (h *Hub) Adopt(siteName string, wanted func(name string) bool) error {
 	if err != nil {
 		return err
 	}
-	return h.db.PutStations(site.ID, slices.DeleteFunc(stations, func(s webradio.Station) bool { return !wanted(s.Name) })...)
+	return h.putStations(site.ID, slices.DeleteFunc(stations, func(s webradio.Station) bool { return !wanted(s.Name) })...)
 }

@@ -89,6 +89,29 @@ func (s *Site) withdraw(j *job) {
 	s.Log.Info("job deleted", "job", j.Number)
 }
 
+// followStations has the jobs that are still to start take up any change to the
+// band or frequency of their station.
+func (s *Site) followStations(stations map[string]webradio.Station) {
+	now := s.now()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	moved := s.inOrder(func(j *job) bool {
+		station, listed := stations[j.Station]
+		return listed && j.State == webradio.Scheduled && j.Start.After(now) &&
+			(j.Band != tuner.Band(station.Band) || j.Frequency != int64(station.Frequency))
+	})
+	// All leave the old tuning first, or those of one multiplex would be rivals.
+	for _, j := range moved {
+		if j.stop != nil { // it has tuned ahead
+			j.stop()
+		}
+		delete(s.jobs, j.Number)
+	}
+	for _, j := range moved {
+		s.admit(j, stations)
+	}
+}
+
 // admit puts a new job in the queue, as scheduled or else as failed.
 func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 	s.jobs[j.Number] = j
@@ -123,6 +146,7 @@ func (e entry) request() tuner.Request {
 func (s *Site) objection(j *job, listed bool) string {
 	now, trusted := s.Now()
 	station, found := s.Tuners.Find(j.request())
+	rival := s.rival(j)
 	switch {
 	case j.Seconds == 0:
 		return "The job has no duration"
@@ -134,10 +158,10 @@ func (s *Site) objection(j *job, listed bool) string {
 		return fmt.Sprintf("Unknown band %q for station %q: use WFM, NFM, AM, DVBT, DVBT2, DVBC or NET", j.Band, j.Station)
 	case !found && j.Band.Analogue():
 		return fmt.Sprintf("Station %q has no frequency", j.Station)
-	case !found && s.knowsMultiplex(j.entry):
+	case !found && s.knowsMultiplex(j.entry) && (time.Since(s.started) > settling || rival != nil):
+		// With a rival it is refused either way, and this is the likelier cause.
 		return fmt.Sprintf("Unknown station %q: no service of that name is on its multiplex", j.Station)
-	}
-	if rival := s.rival(j); rival != nil {
+	case rival != nil:
 		return fmt.Sprintf("Job %d already scheduled at that time, and no other receiver is free", rival.Number)
 	}
 	if free, err := s.Free(s.Dir); err == nil && j.Mode.Records() {
@@ -152,7 +176,7 @@ func (s *Site) objection(j *job, listed bool) string {
 // If they are not, the station is looked for when the job is due.
 func (s *Site) knowsMultiplex(e entry) bool {
 	wanted := tuner.Tuning{Band: e.Band, Frequency: e.Frequency}
-	return e.Band.DVB() && time.Since(s.started) > settling && slices.ContainsFunc(s.Tuners.Stations(), func(st tuner.Station) bool {
+	return e.Band.DVB() && slices.ContainsFunc(s.Tuners.Stations(), func(st tuner.Station) bool {
 		return st.Tuning.Band.DVB() && (e.Frequency == 0 || st.Tuning.Same(wanted))
 	})
 }

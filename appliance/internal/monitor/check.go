@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -99,7 +100,7 @@ func (s *Site) check(ctx context.Context, next time.Time) error {
 		func(ctx context.Context) error { return s.client.NextCheck(ctx, s.now().Add(time.Until(next))) },
 	} {
 		err := patiently(ctx, request)
-		if _, refused := errors.AsType[*webradio.Error](err); refused {
+		if refused(err) {
 			refusals = errors.Join(refusals, err)
 		} else if err != nil {
 			return err
@@ -121,7 +122,7 @@ func (s *Site) noteAddress(info httptrace.GotConnInfo) {
 // fetchQueue asks for the stations and the queue, and acts on the queue.
 func (s *Site) fetchQueue(ctx context.Context) (extra []webradio.Update, err error) {
 	stations, stationsErr := s.fetchStations(ctx)
-	if _, refused := errors.AsType[*webradio.Error](stationsErr); stationsErr != nil && !refused {
+	if stationsErr != nil && !refused(stationsErr) {
 		return nil, stationsErr
 	}
 	lines, err := s.client.Queue(ctx)
@@ -137,6 +138,9 @@ func (s *Site) fetchQueue(ctx context.Context) (extra []webradio.Update, err err
 	}
 	// Deletions come first: they free receivers for the new jobs.
 	for _, deletions := range []bool{true, false} {
+		if !deletions {
+			s.followStations(stations)
+		}
 		for _, line := range lines {
 			if deletions != (line.Status.State == webradio.Deleted) || stationsErr != nil && needsStation(line) {
 				continue
@@ -175,21 +179,46 @@ func (s *Site) sendUpdates(ctx context.Context, extra []webradio.Update) error {
 		updates = append(updates, j.update())
 	}
 	s.mu.Unlock()
+	var refusal error
 	for batch := range slices.Chunk(append(updates, extra...), updatesPerRequest) {
-		if err := s.client.Update(ctx, batch); err != nil {
+		err := s.sendBatch(ctx, batch)
+		if refused(err) {
+			refusal = err
+		} else if err != nil {
 			return err
 		}
-		now := s.now()
-		s.mu.Lock()
-		for _, u := range batch {
-			if j := s.jobs[u.Job]; j != nil && j.update() == u {
-				j.Told, j.ToldAt = u, now
-				if j.over() { // to repeat any other update after a restart costs less than a write
-					_ = s.save(j) // see save
-				}
+	}
+	return refusal
+}
+
+// sendBatch makes one queue_update. If that is refused it sends each half by
+// itself, so that an update which the hub will never take holds up no other.
+func (s *Site) sendBatch(ctx context.Context, batch []webradio.Update) error {
+	err := s.client.Update(ctx, batch)
+	if refused(err) && len(batch) > 1 {
+		if err = s.sendBatch(ctx, batch[:len(batch)/2]); err != nil && !refused(err) {
+			return err
+		}
+		return cmp.Or(s.sendBatch(ctx, batch[len(batch)/2:]), err)
+	} else if err != nil {
+		return err
+	}
+	now := s.now()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, u := range batch {
+		if j := s.jobs[u.Job]; j != nil && j.update() == u {
+			j.Told, j.ToldAt = u, now
+			if j.over() && j.savedTold != u { // to repeat any other update after a restart costs less than a write
+				_ = s.save(j) // see save
 			}
 		}
-		s.mu.Unlock()
 	}
 	return nil
+}
+
+// refused reports whether err is the hub's ERROR, and not a failure to reach it.
+func refused(err error) bool {
+	_, ok := errors.AsType[*webradio.Error](err)
+	return ok
 }

@@ -59,6 +59,8 @@ type job struct {
 	entry
 	// unsaved says that the card would not take the entry.
 	unsaved bool
+	// savedTold is Told as it was last saved.
+	savedTold webradio.Update
 	// compared is ToldAt as it was when a Hello last listed the finished job.
 	compared time.Time
 
@@ -183,7 +185,7 @@ func (s *Site) save(j *job) error {
 	if err != nil && !j.unsaved {
 		s.Log.Error("cannot store a job", "job", j.Number, "error", err)
 	}
-	j.unsaved = err != nil
+	j.unsaved, j.savedTold = err != nil, j.Told
 	return err
 }
 
@@ -214,7 +216,7 @@ func (s *Site) loadQueue() error {
 		if e.State == webradio.InProgress {
 			e.State = webradio.Scheduled
 		}
-		s.jobs[number] = &job{entry: e}
+		s.jobs[number] = &job{entry: e, savedTold: e.Told}
 		if e.State == webradio.Completed && !e.Held { // confirmed, but perhaps not yet deleted
 			if err := s.files(number).Remove(); err != nil {
 				s.Log.Warn("cannot delete a delivered recording", "job", number, "error", err)

@@ -64,6 +64,12 @@ func (d *DB) PutStations(site int64, stations ...webradio.Station) error {
 			if err := s.exec(`INSERT OR REPLACE INTO stations VALUES (?, ?, ?, ?)`, site, st.Name, int64(st.Frequency), st.Band); err != nil {
 				return err
 			}
+			// Jobs that the site holds go back into its queue, which has it check in
+			// and read the list again. They stay sent: it will run them regardless.
+			if err := s.exec(`UPDATE jobs INDEXED BY jobs_open SET known = 2, sent = 1, comment = 'Station changed'
+				WHERE site = ? AND station = ? AND state IN (1, 4, 5, 6) AND state = 1 AND known = 3 AND tuning != ?`, site, st.Name, tuningOf(st)); err != nil {
+				return err
+			}
 			if err := s.exec(`UPDATE jobs INDEXED BY jobs_open SET tuning = ? WHERE site = ? AND station = ? AND state IN (1, 4, 5, 6)`, tuningOf(st), site, st.Name); err != nil {
 				return err
 			}
