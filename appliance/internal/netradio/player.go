@@ -14,13 +14,8 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
-const (
-	// The player says that it is waiting after this long without sound.
-	starved = 2 * time.Second
-	// headStart lets the decoder get ahead. The mixer fills an empty sound
-	// device in one burst, and would otherwise stutter.
-	headStart = 200 * time.Millisecond
-)
+// The player says that it is waiting after this long without sound.
+const starved = 2 * time.Second
 
 // Playback describes the speaker's station.
 type Playback struct {
@@ -117,7 +112,7 @@ func (p *player) run(ctx context.Context, s *session) error {
 	}
 	defer sound.Close()
 	s.sound.Store(sound)
-	if err := p.speaker.PlayAt(ctx, &meter{session: s, sound: sound}, p.volume, time.Now().Add(headStart)); err != nil {
+	if err := p.speaker.Play(ctx, &meter{session: s, sound: sound}, p.volume); err != nil {
 		return fmt.Errorf("%s: %w", s.station.Name, err)
 	}
 	return nil

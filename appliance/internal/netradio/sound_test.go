@@ -125,7 +125,7 @@ func TestPlayingIsSampleContinuousThroughFaults(t *testing.T) {
 		}
 		defer sound.Close()
 		mixer, card := speakertest.New()
-		if err := mixer.PlayAt(t.Context(), sound, nil, time.Now().Add(headStart)); err != nil || len(cdn.faults) > 0 {
+		if err := mixer.Play(t.Context(), sound, nil); err != nil || len(cdn.faults) > 0 {
 			t.Errorf("error %v; faults not met: %v", err, cdn.faults)
 		}
 		time.Sleep(2 * time.Second) // for the mixer

@@ -90,9 +90,10 @@ func (s *Speaker) Device() (string, error) {
 // with an error if ctx ends, pcm fails, or the device is missing or fails.
 //
 // pcm is read in the caller's goroutine, at the pace of the device and a
-// fraction of a second ahead of it. While pcm has nothing to give, this stream
-// is silent and the others go on. The end of ctx silences the stream at once,
-// but Play cannot return while a Read blocks. A nil volume is full volume.
+// fifth of a second ahead of it; sound begins once that much is in hand. While
+// pcm has nothing to give, this stream is silent and the others go on. The end
+// of ctx silences the stream at once, but Play cannot return while a Read
+// blocks. A nil volume is full volume.
 func (s *Speaker) Play(ctx context.Context, pcm io.Reader, volume *Volume) error {
 	return s.PlayAt(ctx, pcm, volume, time.Time{})
 }

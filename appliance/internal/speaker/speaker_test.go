@@ -152,3 +152,59 @@ func TestCancelAndStreamLimit(t *testing.T) {
 		}
 	})
 }
+
+// paced gives a level in pieces of 24 ms, as a decoder of a live stream does,
+// each after one of the pauses.
+func paced(value int16, pauses ...time.Duration) *io.PipeReader {
+	r, w := io.Pipe()
+	go func() {
+		for _, pause := range pauses {
+			time.Sleep(pause)
+			_, _ = io.Copy(w, level(value, 24*time.Millisecond))
+		}
+		w.Close()
+	}()
+	return r
+}
+
+// bursts counts the stretches of sound between silences.
+func bursts(d *speakertest.Device) int {
+	return len(slices.DeleteFunc(slices.Compact(d.Samples()), func(s int16) bool { return s == 0 }))
+}
+
+func TestStreamNeitherStartsNorResumesWithAStutter(t *testing.T) {
+	const ms = time.Millisecond
+	live := slices.Repeat([]time.Duration{24 * ms, 44 * ms, 4 * ms}, 20)
+	for name, c := range map[string]struct {
+		pauses []time.Duration
+		want   int
+	}{
+		"slow decoder": {slices.Concat([]time.Duration{0}, slices.Repeat([]time.Duration{15 * ms}, 40)), 1},
+		"live":         {live, 1},
+		"late":         {slices.Concat([]time.Duration{time.Second}, live), 1},
+		"interrupted":  {slices.Concat(live, []time.Duration{time.Second}, live), 2},
+	} {
+		bubble(t, func(t *testing.T, s *speaker.Speaker, d *speakertest.Device) {
+			if err := s.Play(t.Context(), paced(9, c.pauses...), nil); err != nil {
+				t.Fatal(err)
+			}
+			if got := bursts(d); got != c.want || frames(d, 9) != len(c.pauses)*1152 {
+				t.Errorf("%s: %d frames in %d stretches, want %d in %d", name, frames(d, 9), got, len(c.pauses)*1152, c.want)
+			}
+		})
+	}
+}
+
+func TestLittleSoundIsNotHeldBack(t *testing.T) {
+	for pause, limit := range map[time.Duration]time.Duration{0: 100 * time.Millisecond, time.Minute: 300 * time.Millisecond} {
+		bubble(t, func(t *testing.T, s *speaker.Speaker, d *speakertest.Device) {
+			began := time.Now()
+			if err := s.Play(t.Context(), paced(9, 0, pause), nil); err != nil {
+				t.Fatal(err)
+			}
+			if wait := d.FirstSound().Sub(began); wait < 0 || wait > limit {
+				t.Errorf("with a pause of %v, heard after %v", pause, wait)
+			}
+		})
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"sync/atomic"
 	"time"
 )
 
@@ -18,11 +19,14 @@ const readAhead = 20
 type voice struct {
 	volume *Volume
 	chunks chan []byte // whole frames; closed at the end of the stream
+	filled atomic.Bool // the whole stream has been read
 	done   <-chan struct{}
 	stop   context.CancelCauseFunc
 
 	// The rest belongs to the mixer.
 	start   time.Time // zero once the voice has begun
+	flowing bool      // false while it gathers sound; see ready
+	since   time.Time // when it began to gather
 	gain    float32
 	pending []byte
 	heardAt time.Time // when the last frame will have been heard
@@ -46,6 +50,7 @@ func (v *voice) over() bool {
 
 // fill feeds the mixer from pcm until either of them ends.
 func (v *voice) fill(pcm io.Reader) error {
+	defer v.filled.Store(true)
 	defer close(v.chunks)
 	for !v.over() {
 		chunk := make([]byte, periodFrames*FrameBytes)
@@ -78,6 +83,9 @@ func (v *voice) addTo(sum []float32, now, at time.Time) {
 		}
 		return
 	}
+	if !v.ready(now) {
+		return
+	}
 	if !v.start.IsZero() {
 		wait := v.start.Sub(at)
 		if wait >= period {
@@ -97,6 +105,21 @@ func (v *voice) addTo(sum []float32, now, at time.Time) {
 	v.gain = target
 }
 
+// ready reports whether the voice may sound. At its start, and after running
+// dry, it first gathers its read-ahead: the mixer takes sound in bursts, and a
+// stream that is played from hand to mouth stutters. One that gives only a
+// little is heard all the same, once the read-ahead's time has passed.
+func (v *voice) ready(now time.Time) bool {
+	if !v.flowing {
+		queued := len(v.chunks)
+		if queued == 0 || v.since.IsZero() {
+			v.since = now
+		}
+		v.flowing = queued == readAhead || v.filled.Load() || now.Sub(v.since) >= readAhead*period
+	}
+	return v.flowing
+}
+
 // refill reports whether a frame is pending, never waiting for one.
 func (v *voice) refill(at time.Time) bool {
 	for len(v.pending) == 0 {
@@ -108,6 +131,7 @@ func (v *voice) refill(at time.Time) bool {
 			}
 			v.pending = chunk
 		default:
+			v.flowing, v.since = false, time.Time{}
 			return false
 		}
 	}
