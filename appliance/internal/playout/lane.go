@@ -14,6 +14,8 @@ import (
 const (
 	// horizon is how far ahead of its event data is fetched.
 	horizon = 5 * time.Minute
+	// lastChance is how far ahead of its event a fetch that failed is made anew.
+	lastChance = 10 * time.Second
 	// recheck is the longest sleep between readings of the clock, which may
 	// have been corrected meanwhile.
 	recheck = 100 * time.Millisecond
@@ -96,6 +98,7 @@ func (l *lane) play(ctx context.Context) {
 
 	for l.next < len(l.events) && ctx.Err() == nil {
 		l.window.Move(l.next, l.index(l.position+l.outlet.Lead+1), l.index(l.position+horizon))
+		l.window.Renew(l.index(l.position + lastChance))
 		e := l.events[l.next]
 		if wait := e.At - l.outlet.Lead - l.position; wait > 0 {
 			sleep(ctx, min(wait, recheck), nil)

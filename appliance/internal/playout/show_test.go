@@ -163,3 +163,40 @@ func TestFetchedScriptReachesOnlyItsOwnServerOnThisMachine(t *testing.T) {
 		t.Errorf("%d calls got through, %d were refused, %+v", calls.Load(), refused, show.Tally())
 	}
 }
+
+// outage is a folder whose server is away until a given time. The file "live"
+// is not published before then.
+type outage struct {
+	fstest.MapFS
+	until time.Time
+	opens *atomic.Int32
+}
+
+func (o outage) Open(name string) (fs.File, error) {
+	if o.opens.Add(1); time.Now().Before(o.until) {
+		if name == "live" {
+			return nil, fetch.ErrNotFound
+		}
+		return nil, fetch.ErrTemporary
+	}
+	return o.MapFS.Open(name)
+}
+
+func TestFailureLongBeforeAnEventDoesNotLoseIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		stage, a, _ := twoPorts(0)
+		src := source(t, `[[5, "a.b/serial", "shared"], [60, "a.b/serial", "shared"], [61, "a.b/serial", "own"],
+			[62, "a.b/serial", "live"], [200, "a.b/serial", "shared"], [400, "a.b/serial", "shared"]]`)
+		files := fstest.MapFS{"shared": {Data: []byte("s")}, "own": {Data: []byte("o")}, "live": {Data: []byte("l")}}
+		var opens atomic.Int32
+		src.Assets = outage{files, time.Now().Add(20 * time.Second), &opens}
+		show := stage.NewShow(t.Context(), src)
+		show.Play(Start{Timeline: From(0, 0)})
+		seconds(430)
+		show.Close()
+		a.expect(t, "s@1m0s o@1m1s l@1m2s s@3m20s s@6m40s safe@7m10s")
+		if got, most := opens.Load(), int32(3+3+1+3); got > most {
+			t.Errorf("%d requests, want at most %d", got, most)
+		}
+	})
+}

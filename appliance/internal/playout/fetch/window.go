@@ -18,6 +18,8 @@ const (
 
 	tries      = 3
 	retryPause = 2 * time.Second
+	// renewAfter is how old a failure must be for Renew to doubt it.
+	renewAfter = 5 * time.Second
 )
 
 // Item is the data at one URL. Data and Err are set when Done is closed.
@@ -29,6 +31,7 @@ type Item struct {
 	cancel context.CancelFunc
 	users  int
 	held   int
+	ended  time.Time
 }
 
 // Ready reports whether the fetch has ended, well or badly.
@@ -56,6 +59,8 @@ type Window struct {
 	items        map[string]*Item
 	head, next   int // urls[head:next] have items
 	due, end     int
+	renewed      int // urls[renewed:near] are yet to be looked at by renew
+	near         int
 	active, held int
 }
 
@@ -89,6 +94,40 @@ func (w *Window) Move(head, due, end int) {
 	w.fill()
 }
 
+// Renew says that the events before near are about to fire. Each whose data
+// was out of reach, or not there yet, some time ago gets another chance.
+func (w *Window) Renew(near int) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.near = near
+	w.renew()
+}
+
+func (w *Window) renew() {
+	for w.renewed = max(w.renewed, w.head); w.renewed < min(w.near, w.next) && w.ctx.Err() == nil; w.renewed++ {
+		address := w.urls[w.renewed]
+		switch it := w.items[address]; {
+		case it == nil:
+		case !it.Ready():
+			return
+		case errors.Is(it.Err, ErrTemporary) || errors.Is(it.Err, ErrNotFound):
+			if time.Since(it.ended) < renewAfter || !w.hasRoom(w.renewed) {
+				return
+			}
+			it.cancel()
+			w.held -= it.held
+			w.items[address] = w.start(w.renewed)
+			w.items[address].users = it.users
+		}
+	}
+}
+
+// hasRoom reports whether an event's fetch may start. The very next event may
+// pass the budget, or it could wait for ever.
+func (w *Window) hasRoom(event int) bool {
+	return w.active < Parallel && (w.held < Budget || event == w.head)
+}
+
 // Item returns the data of event i, or nil if its fetch has not begun.
 func (w *Window) Item(i int) *Item {
 	w.mu.Lock()
@@ -104,14 +143,14 @@ func (w *Window) Busy() bool {
 }
 
 func (w *Window) fill() {
+	w.renew()
 	for ; w.next < w.end && w.ctx.Err() == nil; w.next++ {
 		address := w.urls[w.next]
 		if address == "" {
 			continue
 		}
 		if w.items[address] == nil {
-			// The very next event may pass the budget, or it could wait for ever.
-			if w.active >= Parallel || w.held >= Budget && w.next > w.head {
+			if !w.hasRoom(w.next) {
 				return
 			}
 			w.items[address] = w.start(w.next)
@@ -129,7 +168,7 @@ func (w *Window) start(event int) *Item {
 		data, err := w.persist(ctx, event)
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		it.Data, it.Err = data, err
+		it.Data, it.Err, it.ended = data, err, time.Now()
 		if it.users > 0 {
 			it.held = cap(data)
 			w.held += it.held
