@@ -27,7 +27,8 @@ const (
 
 var (
 	// ErrOwnAddress reports a URL that leads back to this machine.
-	ErrOwnAddress = errors.New("a script may not fetch from this machine's own or link-local addresses")
+	ErrOwnAddress = errors.New("a script may not fetch from this machine's own or link-local addresses; " +
+		"use a relative URL or, if you trust the script, allow_loopback in the settings or --allow-loopback")
 	// ErrNotFound reports that there is nothing at a URL.
 	ErrNotFound = errors.New("not found")
 	// ErrTemporary marks a failure that may pass.
