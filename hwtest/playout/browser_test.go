@@ -34,7 +34,8 @@ func TestSecondScreen(t *testing.T) {
 	call(t, s.Box, "PUT", "/api/playout/files/note.txt", "Fetched text")
 	call(t, s.Box, "PUT", "/api/playout/files/page.html", "<title>stored</title><p>A stored page")
 	bind(t, s.Box,
-		event(0, "text/plain", markup), serial(0.1, "not for screens"), event(0.2, "URL;text/plain", "note.txt"),
+		event(0, "text/plain", markup), serial(0.1, "not for screens"), event(0.1, "INLINE;localhost/gpio", "17 high"),
+		event(0.2, "URL;text/plain", "note.txt"),
 		event(0.4, "audio/wav", "tone.wav"), event(0.6, "video/webm", "clip.webm"), event(0.8, "text/html", "<h1>Framed</h1>"),
 		event(1, "BASE64;image/png", picture), event(1.2, "URL;example.com/game", "https://example.com/play"),
 		event(1.4, "text/plain", "Who pressed the buzzer first?"), event(600, "text/plain", "too late"),
@@ -87,8 +88,31 @@ func TestSecondScreen(t *testing.T) {
 	s.change(t, "Quiz")
 	b.WaitText("Who pressed the buzzer first?")
 
+	// A number is a channel's name before it is a service id.
+	numbered := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		name := map[string]string{"channel 5": "Film", "service 5": "Wrong", "service 7": "News"}[r.FormValue("command")+" "+r.FormValue("args")]
+		if name == "" {
+			w.WriteHeader(http.StatusNotFound)
+		}
+		fmt.Fprintf(w, `{"info": {"changed": 1.0, "NOW": {"name": %q}}}`, name)
+	}))
+	defer numbered.Close()
+	if faults := b.Errors(); len(faults) > 0 {
+		t.Errorf("console: %q", faults)
+	}
+	b.Wait(fmt.Sprintf(`Boolean(import(%q).then(({ Follower }) => {
+		window.followers = ["5", "7"].map((channel) => new Follower({ bridge: %q, channel, script() {} }));
+	}))`, s.URL+"/screen/star.js", numbered.URL))
+	b.Wait(`window.followers?.map((f) => f.programme?.name).join() === "Film,News"`)
+
 	b.Open(s.URL + "/playout/files/page.html")
 	b.Wait(`document.title === "stored" && origin === "null"`)
+	for _, fault := range b.Errors() {
+		if !strings.Contains(fault, numbered.URL) { // its refusals are meant
+			t.Errorf("console: %s", fault)
+		}
+	}
 }
 
 // TestDashboard walks the tutorial: write, check, rehearse, bind, and test.

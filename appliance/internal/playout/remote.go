@@ -131,9 +131,11 @@ func (b *RemoteBridge) List(ctx context.Context) ([]Programme, error) {
 	if err != nil {
 		return nil, err
 	}
+	// The summary has service ids among its names, and a name may be a number.
+	names, _ := b.client.Channels(ctx) // without them, only such names are missed
 	var list []Programme
 	for _, name := range slices.Sorted(maps.Keys(summary)) {
-		if _, notNumber := strconv.Atoi(name); notNumber != nil {
+		if _, notNumber := strconv.Atoi(name); notNumber != nil || slices.Contains(names, name) {
 			list = append(list, Programme{Channel: name, Name: summary[name].Name})
 		}
 	}

@@ -67,11 +67,12 @@ func (e Event) Param(name string) string {
 }
 
 // Custom returns the name in a custom type, as "serial" for
-// "example.com/serial", and false for a MIME type. A domain has a dot in it,
-// which no MIME top-level type has.
+// "example.com/serial", and false for a MIME type. Whatever is not a MIME
+// top-level type is taken for a domain, which need not have a dot: "localhost".
 func (e Event) Custom() (name string, ok bool) {
 	domain, name, _ := strings.Cut(e.Type, "/")
-	if !strings.Contains(domain, ".") {
+	switch domain {
+	case "", "application", "audio", "font", "haptics", "image", "message", "model", "multipart", "text", "video":
 		return "", false
 	}
 	return name, true

@@ -46,8 +46,10 @@ func TestEncodingsAndOrder(t *testing.T) {
 	if name, ok := want[3].Custom(); !ok || name != "serial" || want[3].Param("port") != "left" {
 		t.Errorf("custom type %q, %v, port %q", name, ok, want[3].Param("port"))
 	}
-	if _, ok := (Event{Type: "image/vnd.microsoft.icon"}).Custom(); ok {
-		t.Error("a MIME type was taken for a custom one")
+	for kind, want := range map[string]string{"image/vnd.microsoft.icon": "", "text/serial": "", "localhost/serial": "serial"} {
+		if name, ok := (Event{Type: kind}).Custom(); name != want || ok != (want != "") {
+			t.Errorf("%s: custom type %q, %v", kind, name, ok)
+		}
 	}
 }
 

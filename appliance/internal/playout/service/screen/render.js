@@ -2,6 +2,7 @@
 import { download } from "./star.js";
 
 const MAX_TEXT = 64 << 10;
+const MIME = /^(application|audio|font|haptics|image|message|model|multipart|text|video)\//; // the rest are domains
 
 const make = (tag, properties, ...children) => {
   const node = Object.assign(document.createElement(tag), properties);
@@ -45,7 +46,7 @@ function fetchedText(url) {
 }
 
 /** Reports whether an event is for a screen, and not for a pin or a serial port. */
-export const visible = ({ type }) => !/^[^/]*\.[^/]*\/(serial|gpio)$/.test(type);
+export const visible = ({ type }) => !/^[^/]*\/(serial|gpio)$/.test(type) || MIME.test(type);
 
 /** Gives {node, ready}: an event's element, and a promise that its content has loaded. */
 export function render(event) {

@@ -172,6 +172,7 @@ export class Follower {
   #options;
   #stopped = false;
   #polled = false;
+  #command = "channel";
   #loading = 0; // counts calls of reload, so that a stale one can tell
   #done = -1; // the time of the last event fired in this programme
   #faults = {};
@@ -236,7 +237,13 @@ export class Follower {
 
   async #poll() {
     const { bridge, channel, onProgramme } = this.#options;
-    const answer = await ask(bridge, /^\d+$/.test(channel) ? "service" : "channel", channel);
+    // A number is a name first: there is a channel called "5".
+    const answer = await ask(bridge, this.#command, channel).catch(async (error) => {
+      if (!/^\d+$/.test(channel) || this.#polled) throw error;
+      const service = await ask(bridge, "service", channel);
+      this.#command = "service";
+      return service;
+    });
     if (this.#stopped) return;
     const { NOW: now, changed: zero } = answer.info;
     const next = now?.name === undefined || !zero ? null
