@@ -160,8 +160,7 @@ func (g *Generator) appendMedia(dst []byte, frame int) ([]byte, error) {
 // Live returns the multiplex in real time, starting from the system clock and
 // going on by the monotonic one. The end of ctx interrupts a Read.
 func Live(ctx context.Context, m Multiplex) io.Reader {
-	now := time.Now()
-	return &live{ctx: ctx, began: now, generator: NewGenerator(m, now.Add(Tick))}
+	return &live{ctx: ctx, generator: NewGenerator(m, time.Time{})}
 }
 
 type live struct {
@@ -171,7 +170,28 @@ type live struct {
 	buf, unread []byte
 }
 
+// begin encodes the tunes before it starts the clock. A slow machine would
+// otherwise fall seconds behind while it did so, and send the time late.
+func (l *live) begin() error {
+	g := l.generator
+	for i, c := range g.channels {
+		if t := &g.tunes[i%len(g.tunes)]; !c.Mute {
+			if _, err := t.frames(0, t.length()); err != nil {
+				return err
+			}
+		}
+	}
+	l.began = time.Now()
+	g.start = l.began.Add(Tick).Truncate(Tick).UTC()
+	return nil
+}
+
 func (l *live) Read(p []byte) (int, error) {
+	if l.began.IsZero() {
+		if err := l.begin(); err != nil {
+			return 0, err
+		}
+	}
 	for len(l.unread) == 0 {
 		due := l.began.Add(l.generator.Time().Sub(l.began.Round(0)))
 		var err error

@@ -28,10 +28,13 @@ func newTunes() [2]tune {
 	return [2]tune{{notes: []int{3, 7, 10, 15, 12, 10, 7, 5}}, {notes: []int{-7, -4, 0, 5, 8, 5, 0, -4}}}
 }
 
+// length is that of the loop, in frames.
+func (t *tune) length() int64 { return int64(len(t.notes) * framesPerNote) }
+
 // frames returns the ADTS frames from one number up to another.
 func (t *tune) frames(from, to int64) ([]byte, error) {
 	var out []byte
-	loop := int64(len(t.notes) * framesPerNote)
+	loop := t.length()
 	for n := from; n < to; n++ {
 		for int64(len(t.encoded)) <= n%loop {
 			if err := t.encode(); err != nil {
