@@ -43,11 +43,7 @@ func (b *Board) KeepNetwork(ctx context.Context, hostname string, n settings.Net
 	// Look again from time to time: an adapter can be plugged in later, and a
 	// lease can arrive while the DHCP client is being stopped.
 	for wait := 250 * time.Millisecond; ; wait = min(wait+wait/4, staticCheck) {
-		present, err := claimEthernet()
-		if err == nil && present && n.Address != "" {
-			err = b.useStatic(n)
-		}
-		if err != nil {
+		if err := b.checkEthernet(n); err != nil {
 			return fmt.Errorf("setting up %s: %w", ethernet, err)
 		}
 		select {
@@ -56,6 +52,20 @@ func (b *Board) KeepNetwork(ctx context.Context, hostname string, n settings.Net
 		case <-time.After(wait):
 		}
 	}
+}
+
+func (b *Board) checkEthernet(n settings.Network) error {
+	if present, err := claimEthernet(); err != nil || !present {
+		return err
+	}
+	restored, err := restoreRoute()
+	if restored {
+		b.log.Warn("the route to the local network was missing, and has been put back")
+	}
+	if err != nil || n.Address == "" {
+		return err
+	}
+	return b.useStatic(n)
 }
 
 // useDHCP undoes a static address. The client reads the host name as it starts.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 )
@@ -85,4 +86,34 @@ func setGateway(link netlink.Link, gateway netip.Addr) error {
 		return nil
 	}
 	return netlink.RouteReplace(&netlink.Route{LinkIndex: link.Attrs().Index, Gw: gateway.AsSlice()})
+}
+
+// restoreRoute gives each IPv4 address of eth0 a route to its own network, and
+// reports whether one was missing. gokrazy's DHCP client changes that route's
+// priority from two goroutines, when a lease arrives and when the carrier does.
+// If they meet, the second deletes the route, and the box can answer nobody.
+func restoreRoute() (bool, error) {
+	link, err := findLink(ethernet)
+	if link == nil || link.Attrs().Flags&net.FlagUp == 0 {
+		return false, err
+	}
+	addresses, err := netlink.AddrList(link, netlink.FAMILY_V4)
+	if err != nil {
+		return false, err
+	}
+	routes, err := netlink.RouteList(link, netlink.FAMILY_V4)
+	if err != nil {
+		return false, err
+	}
+	for _, a := range addresses {
+		network := &net.IPNet{IP: a.IP.Mask(a.Mask), Mask: a.Mask}
+		routed := slices.ContainsFunc(routes, func(r netlink.Route) bool { return r.Dst.String() == network.String() })
+		if ones, bits := a.Mask.Size(); !routed && ones < bits {
+			const priority = 1 // the client's for Ethernet
+			return true, netlink.RouteReplace(&netlink.Route{
+				LinkIndex: link.Attrs().Index, Dst: network, Src: a.IP, Scope: netlink.SCOPE_LINK, Priority: priority,
+			})
+		}
+	}
+	return false, nil
 }

@@ -14,4 +14,5 @@ func setSystemClock(time.Time) error            { return errNotImage }
 func syncAll()                                  {}
 func resetMachine() error                       { return errNotImage }
 func claimEthernet() (bool, error)              { return false, errNotImage }
+func restoreRoute() (bool, error)               { return false, errNotImage }
 func setAddress(netip.Prefix, netip.Addr) error { return errNotImage }

@@ -15,10 +15,10 @@ import (
 
 // emulatorArgs are added to the card's kernel command line. QEMU has no FIQ for
 // the USB controller, and resets the board as soon as the watchdog is armed.
-// The rest only saves time: console output, and protections that make QEMU flush
-// its address cache at each system call.
+// The rest only saves time: the Wi-Fi chip's bus, on which QEMU lets each command
+// time out, and protections that flush QEMU's address cache at each system call.
 const emulatorArgs = "console=ttyAMA1 dwc_otg.fiq_enable=0 dwc_otg.fiq_fsm_enable=0 " +
-	"initcall_blacklist=bcm2835_wdt_driver_init loglevel=4 nokaslr mitigations=off"
+	"initcall_blacklist=bcm2835_wdt_driver_init,bcm2835_mmc_driver_init nokaslr mitigations=off"
 
 // Machine is QEMU's Raspberry Pi 3, with the part of the firmware's work that
 // QEMU leaves out: it takes the kernel, device tree and command line from the

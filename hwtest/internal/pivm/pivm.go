@@ -122,7 +122,7 @@ func New(t testing.TB, o Options) *VM {
 		if t.Failed() {
 			t.Logf("aerial's last log lines:\n%s", vm.Log("/user/aerial"))
 			console := vm.Console()
-			t.Logf("the console:\n%s", console[max(len(console)-8000, 0):])
+			t.Logf("the console:\n%s", console[max(len(console)-6000, 0):])
 		}
 		vm.Kill()
 	})
