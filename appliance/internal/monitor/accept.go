@@ -158,8 +158,7 @@ func (s *Site) objection(j *job, listed bool) string {
 		return fmt.Sprintf("Unknown band %q for station %q: use WFM, NFM, AM, DVBT, DVBT2, DVBC or NET", j.Band, j.Station)
 	case !found && j.Band.Analogue():
 		return fmt.Sprintf("Station %q has no frequency", j.Station)
-	case !found && s.knowsMultiplex(j.entry) && (time.Since(s.started) > settling || rival != nil):
-		// With a rival it is refused either way, and this is the likelier cause.
+	case !found && s.knowsMultiplex(j.entry, rival != nil):
 		return fmt.Sprintf("Unknown station %q: no service of that name is on its multiplex", j.Station)
 	case rival != nil:
 		return fmt.Sprintf("Job %d already scheduled at that time, and no other receiver is free", rival.Number)
@@ -173,11 +172,12 @@ func (s *Site) objection(j *job, listed bool) string {
 }
 
 // knowsMultiplex reports whether the services on a job's multiplex are known.
-// If they are not, the station is looked for when the job is due.
-func (s *Site) knowsMultiplex(e entry) bool {
+// If they are not, the station is looked for when the job is due. A guess will do
+// for a job that is refused either way.
+func (s *Site) knowsMultiplex(e entry, guess bool) bool {
 	wanted := tuner.Tuning{Band: e.Band, Frequency: e.Frequency}
-	return e.Band.DVB() && slices.ContainsFunc(s.Tuners.Stations(), func(st tuner.Station) bool {
-		return st.Tuning.Band.DVB() && (e.Frequency == 0 || st.Tuning.Same(wanted))
+	return e.Band.DVB() && (guess || time.Since(s.started) > settling) && slices.ContainsFunc(s.Tuners.Stations(), func(st tuner.Station) bool {
+		return st.Tuning.Band.DVB() && (e.Frequency == 0 || st.Tuning.Same(wanted) || guess && st.Tuning.Frequency == 0)
 	})
 }
 

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/tuner"
 )
 
 func TestJobsFollowACorrectedStation(t *testing.T) {
@@ -123,5 +125,20 @@ func TestRepeatingAnAnswerDoesNotWearTheCard(t *testing.T) {
 		if first, second := stored(), stored(); first != second {
 			t.Errorf("%s was written again as %s", first, second)
 		}
+	})
+}
+
+// scanned lists one service, on a multiplex whose frequency is not known.
+type scanned struct{ *internet }
+
+func (scanned) Stations() []tuner.Station {
+	return []tuner.Station{{ID: "tv", Name: "TV", Tuning: tuner.Tuning{Band: tuner.DVBT, Detail: "file"}}}
+}
+
+func TestAnUnknownServiceIsNotCalledAConflict(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, b := startPlain(t, nil, line(1, time.Hour, 60, "TV", "121"), line(2, time.Hour, 60, "Typo", "121"))
+		b.Tuners.AddProvider(scanned{})
+		p.expect(t, time.Second, "1:OK", "2:ERROR Unknown station \"Typo\"\\: no service")
 	})
 }

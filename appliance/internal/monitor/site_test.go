@@ -44,7 +44,7 @@ func (p *plain) RoundTrip(r *http.Request) (*http.Response, error) {
 	if request == "queue_update" {
 		p.updates = append(p.updates, r.PostFormValue("DATA"))
 	}
-	answer, known := map[string]string{"send_stations": "One:90.:WFM\nTwo:91.0:WFM\nThree:92.0:WFM\nSW:9.5:DRM\nWeb:0.0:NET\n",
+	answer, known := map[string]string{"send_stations": "One:90.:WFM\nTwo:91.0:WFM\nThree:92.0:WFM\nSW:9.5:DRM\nWeb:0.0:NET\nTV:490.0:DVBT\nTypo:490.0:DVBT\n",
 		"send_queue": p.queue, "queue_update": "OK", "receivers": "OK", "next_check": "OK"}[request]
 	if !known {
 		answer = "ERROR: unknown request"
