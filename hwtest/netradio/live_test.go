@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"net/http"
 	"os"
 	"os/exec"
@@ -84,16 +85,36 @@ func sameSound(t *testing.T, got, want []byte) {
 		return max(left, -left, right, -right)
 	}
 	silence := make([]byte, frame)
+	// own returns how many frames of a silence are the stream's own: its quiet
+	// start looks the same as silence put in, so what follows must decide.
+	own := func(silent int) (best int) {
+		after, least := got[silent*frame:], math.MaxInt
+		for n := 0; n <= silent && n*frame <= len(want) && (n == 0 || distance(want[(n-1)*frame:], silence) <= tolerance); n++ {
+			misfit := 0
+			for i := 0; i < min(4800*frame, len(after), len(want)-n*frame); i += frame {
+				misfit += distance(after[i:], want[n*frame+i:])
+			}
+			if misfit <= least {
+				best, least = n, misfit
+			}
+		}
+		return best
+	}
 	compared, inserted, worst := 0, 0, 0
 	for len(want) > 0 && len(got) > 0 {
-		if d := distance(got, want); d <= tolerance {
-			compared, worst, want = compared+1, max(worst, d), want[frame:]
-		} else if distance(got, silence) != 0 {
-			t.Fatalf("sample %d is %d away from ffmpeg's", compared, d)
-		} else if compared > 48000 {
-			inserted++
+		if silent := (len(got) - len(bytes.TrimLeft(got, "\x00"))) / frame; silent > 0 {
+			n := own(silent)
+			if compared > 0 {
+				inserted += silent - n
+			}
+			compared, got, want = compared+n, got[silent*frame:], want[n*frame:]
+			continue
 		}
-		got = got[frame:]
+		d := distance(got, want)
+		if d > tolerance {
+			t.Fatalf("sample %d is %d away from ffmpeg's", compared, d)
+		}
+		compared, worst, got, want = compared+1, max(worst, d), got[frame:], want[frame:]
 	}
 	if len(want) > 0 || len(bytes.Trim(got, "\x00")) > 0 {
 		t.Errorf("after %d samples, %d were not played or others were added", compared, len(want)/frame)
