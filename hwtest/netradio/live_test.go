@@ -104,7 +104,7 @@ func sameSound(t *testing.T, got, want []byte) {
 	for len(want) > 0 && len(got) > 0 {
 		if silent := (len(got) - len(bytes.TrimLeft(got, "\x00"))) / frame; silent > 0 {
 			n := own(silent)
-			if compared > 0 {
+			if compared > 0 && silent*frame < len(got) { // not before the start or after the end
 				inserted += silent - n
 			}
 			compared, got, want = compared+n, got[silent*frame:], want[n*frame:]

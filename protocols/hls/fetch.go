@@ -87,7 +87,9 @@ func (r *Reader) get(ctx context.Context, url string, header http.Header, limit 
 	if header.Get("Range") != "" {
 		status = http.StatusPartialContent
 	}
-	idle := min(max(r.target, 2*time.Second), 6*time.Second) << min(r.failures, 2)
+	// A listener may have only one target duration in hand when a segment is
+	// first seen, so the first wait is shorter than that.
+	idle := min(max(r.target*3/4, 1500*time.Millisecond), 6*time.Second) << min(r.failures, 2)
 	request := func(ctx context.Context) (*http.Response, string, error) { return r.source.Get(ctx, url, header) }
 	return download(ctx, request, status, idle, limit)
 }
