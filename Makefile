@@ -1,6 +1,6 @@
 GO ?= go
 # -trimpath keeps this machine's paths out of the program.
-export GOFLAGS += -trimpath
+export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 
 .PHONY: build demo test hwtest bench lint image vm update clean
 
