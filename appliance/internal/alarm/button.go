@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/drivers/gpio"
 )
 
@@ -44,7 +45,7 @@ func (c *Clock) WatchButton(ctx context.Context, name string, button Button) {
 		if c.noteButton(name, err.Error()) {
 			c.Log.Warn("an alarm button does not work", "pin", name, "error", err)
 		}
-		if !sleep(ctx, buttonRetry) {
+		if !supervise.Sleep(ctx, buttonRetry, nil) {
 			return
 		}
 	}

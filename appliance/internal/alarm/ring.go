@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 const (
@@ -71,7 +72,7 @@ func (r *ringing) run() {
 		if !now.Before(r.plan.at) {
 			break
 		}
-		if !sleep(r.ctx, min(r.plan.at.Sub(now), poll)) {
+		if !supervise.Sleep(r.ctx, min(r.plan.at.Sub(now), poll), nil) {
 			return
 		}
 	}
@@ -82,7 +83,7 @@ func (r *ringing) run() {
 	began := time.Now()
 	for voices[0].started = began; ; {
 		r.conduct(voices, r.gain(time.Since(began)))
-		if !sleep(r.ctx, tick) {
+		if !supervise.Sleep(r.ctx, tick, nil) {
 			return
 		}
 	}
@@ -127,14 +128,4 @@ func (r *ringing) conduct(voices []*voice, gain float64) {
 		r.problem = strings.Join(problems, ". ")
 	}
 	r.source = heard.name
-}
-
-// sleep reports whether the whole of d has passed.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/media"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 )
 
@@ -17,7 +18,7 @@ func (dongle) Info() tuner.Info            { return tuner.Info{ID: "fm", Name: "
 func (dongle) Carries(t tuner.Tuning) bool { return t.Band == tuner.WFM }
 
 func (dongle) Receive(ctx context.Context, t tuner.Tuning, sink *tuner.Sink) error {
-	for sleep(ctx, 50*time.Millisecond) {
+	for supervise.Sleep(ctx, 50*time.Millisecond, nil) {
 		if t.Frequency == 94_200_000 {
 			sink.Publish(media.Chunk{Data: bytes.Repeat([]byte{fmLevel & 0xff}, media.SampleRate/20*media.FrameSize)})
 		}

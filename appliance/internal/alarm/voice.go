@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 )
 
@@ -63,7 +64,7 @@ func (v *voice) start(ctx context.Context, spk Speaker) {
 		defer close(v.done)
 		for wait := firstRetry; ; wait = min(2*wait, lastRetry) {
 			err := v.play(ctx, spk)
-			if v.note(time.Time{}, err); errors.Is(err, tuner.ErrFinal) || !sleep(ctx, wait) {
+			if v.note(time.Time{}, err); errors.Is(err, tuner.ErrFinal) || !supervise.Sleep(ctx, wait, nil) {
 				return
 			}
 		}
@@ -93,7 +94,7 @@ func (v *voice) play(ctx context.Context, spk Speaker) error {
 		if m.err != nil {
 			return fmt.Errorf("%s: %w", v.name, m.err)
 		}
-		if v.note(time.Time{}, err); !sleep(ctx, firstRetry) {
+		if v.note(time.Time{}, err); !supervise.Sleep(ctx, firstRetry, nil) {
 			return ctx.Err()
 		}
 	}

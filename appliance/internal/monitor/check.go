@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
@@ -26,7 +27,7 @@ const (
 
 func (s *Site) checkLoop(ctx context.Context) {
 	// The parts of the box start together; this lets the receivers appear first.
-	for failures := 0; pause(ctx, checkSpacing, nil); {
+	for failures := 0; supervise.Sleep(ctx, checkSpacing, nil); {
 		s.tidy()
 		next := time.Now().Add(s.Interval)
 		err := s.check(ctx, next)
@@ -41,7 +42,7 @@ func (s *Site) checkLoop(ctx context.Context) {
 			next = time.Now().Add(wait/2 + rand.N(wait/2))
 		}
 		s.noteCheck(err, next)
-		pause(ctx, time.Until(next)-checkSpacing, s.checkNow)
+		supervise.Sleep(ctx, time.Until(next)-checkSpacing, s.checkNow)
 	}
 }
 

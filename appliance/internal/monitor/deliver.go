@@ -10,6 +10,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
@@ -25,7 +26,7 @@ func (s *Site) deliverLoop(ctx context.Context) {
 		s.settle()
 		j, wait := s.nextDelivery()
 		if j == nil {
-			pause(ctx, wait, s.deliverNow)
+			supervise.Sleep(ctx, wait, s.deliverNow)
 			continue
 		}
 		err := u.deliver(ctx, j)

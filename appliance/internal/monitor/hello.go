@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/version"
 )
 
@@ -132,7 +133,7 @@ func (s *Site) watchTuners(ctx context.Context) {
 		}
 		receivers, digest = n, d
 		// Some stations scroll text through their name, so the pause grows.
-		if !pause(ctx, time.Hour, changed) || !pause(ctx, max(settle, backOff(changes-3, longest)), nil) {
+		if !supervise.Sleep(ctx, time.Hour, changed) || !supervise.Sleep(ctx, max(settle, backOff(changes-3, longest)), nil) {
 			return
 		}
 	}
@@ -143,7 +144,7 @@ func (s *Site) watchTuners(ctx context.Context) {
 func (s *Site) waitLoop(ctx context.Context) {
 	for failures := 0; ctx.Err() == nil; {
 		if s.welcome() == nil {
-			pause(ctx, time.Hour, s.waitNow)
+			supervise.Sleep(ctx, time.Hour, s.waitNow)
 			continue
 		}
 		began := time.Now()
@@ -154,15 +155,15 @@ func (s *Site) waitLoop(ctx context.Context) {
 		case err == nil && answer == extension.Check:
 			nudge(s.checkNow)
 			failures = 0
-			pause(ctx, s.wakeSpacing(), nil)
+			supervise.Sleep(ctx, s.wakeSpacing(), nil)
 		case err == nil && answer == extension.Idle: // perhaps early, after a change that needed no check
 			failures = 0
-			pause(ctx, time.Until(began.Add(time.Second)), nil)
+			supervise.Sleep(ctx, time.Until(began.Add(time.Second)), nil)
 		case time.Since(began) > extension.WaitLimit/2: // cut by a proxy
 			failures = 0
 		default:
 			failures++
-			pause(ctx, backOff(failures, 30*time.Second), nil)
+			supervise.Sleep(ctx, backOff(failures, 30*time.Second), nil)
 		}
 	}
 }

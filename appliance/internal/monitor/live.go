@@ -12,6 +12,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/relay"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 const (
@@ -64,7 +65,7 @@ func (s *Site) relay(ctx context.Context, j *job, channel *relay.Channel) {
 			}
 			s.Log.Warn("the live stream to the hub broke off", "job", j.Number, "error", err)
 		}
-		if channel.Closed() || !pause(ctx, backOff(failures, 2*time.Second), nil) {
+		if channel.Closed() || !supervise.Sleep(ctx, backOff(failures, 2*time.Second), nil) {
 			return
 		}
 	}

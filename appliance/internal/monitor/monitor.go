@@ -143,18 +143,6 @@ func nudge(c chan<- struct{}) {
 	}
 }
 
-// pause waits for d or a nudge, which may be nil. It returns false if ctx ends.
-func pause(ctx context.Context, d time.Duration, nudged <-chan struct{}) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C:
-	case <-nudged:
-	}
-	return ctx.Err() == nil
-}
-
 // backOff doubles from a second with each failure in a row, up to limit.
 func backOff(failures int, limit time.Duration) time.Duration {
 	return min(time.Second<<min(max(failures-1, 0), 20), limit)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
 	"github.com/aerialbox/aerial/appliance/internal/programme"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
@@ -46,7 +47,7 @@ func (s *Site) scheduleLoop(ctx context.Context) {
 			})
 		}
 		s.mu.Unlock()
-		if !pause(ctx, wait, s.scheduleNow) {
+		if !supervise.Sleep(ctx, wait, s.scheduleNow) {
 			return
 		}
 	}

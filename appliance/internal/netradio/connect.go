@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/audio"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/hls"
 	"github.com/aerialbox/aerial/protocols/icecast"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -105,7 +106,7 @@ func (l link) connect(ctx context.Context, urls []string) (feed, []frame, error)
 	var report error
 	hopeful := map[string]bool{}
 	for round := 0; round < rounds && len(urls) > 0; round++ {
-		sleep(ctx, time.Duration(round)*roundPause)
+		supervise.Sleep(ctx, time.Duration(round)*roundPause, nil)
 		var again []string
 		for len(urls) > 0 {
 			l.selections = selections(urls)
@@ -267,11 +268,4 @@ func host(rawURL string) string {
 		return u.Host
 	}
 	return "the server"
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/hls"
 	"github.com/aerialbox/aerial/protocols/icecast"
 )
@@ -121,7 +122,7 @@ func (f *plainFeed) next(ctx context.Context) (frames []frame, gap bool, err err
 			if f.failures++; f.failures&(f.failures-1) == 0 { // ever more rarely
 				f.link.log.Warn("connecting to a stream again", "error", err, "failures", f.failures)
 			}
-			sleep(ctx, min(125*time.Millisecond<<min(f.failures, 8), maxReconnect))
+			supervise.Sleep(ctx, min(125*time.Millisecond<<min(f.failures, 8), maxReconnect), nil)
 		}
 	}
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/media"
 	"github.com/aerialbox/aerial/appliance/internal/programme"
 	"github.com/aerialbox/aerial/appliance/internal/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/version"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -79,7 +80,7 @@ func (r *Radio) Run(ctx context.Context) error {
 		for _, url := range r.library.due() {
 			wg.Go(func() { r.library.refreshAndLog(ctx, url) })
 		}
-		sleep(ctx, refreshPoll)
+		supervise.Sleep(ctx, refreshPoll, nil)
 	}
 	return nil
 }

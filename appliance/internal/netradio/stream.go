@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/media"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 )
 
@@ -111,7 +112,7 @@ func (s *Stream) Title() string {
 // it catches up at once.
 func (s *Stream) Next(ctx context.Context) (media.Chunk, error) {
 	if !s.speaker {
-		sleep(ctx, time.Until(s.due))
+		supervise.Sleep(ctx, time.Until(s.due), nil)
 	}
 	if err := ctx.Err(); err != nil {
 		return media.Chunk{}, err

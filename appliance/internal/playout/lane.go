@@ -8,6 +8,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/star/script"
 )
 
@@ -101,7 +102,7 @@ func (l *lane) play(ctx context.Context) {
 		l.window.Renew(l.index(l.position + lastChance))
 		e := l.events[l.next]
 		if wait := e.At - l.outlet.Lead - l.position; wait > 0 {
-			sleep(ctx, min(wait, recheck), nil)
+			supervise.Sleep(ctx, min(wait, recheck), nil)
 		} else {
 			l.attempt(ctx, e)
 		}
@@ -120,7 +121,7 @@ func (l *lane) readClock(ctx context.Context) bool {
 			l.position, l.readAt = position-l.outlet.Shift, time.Now()
 			return ctx.Err() == nil
 		}
-		if !sleep(ctx, recheck, nil) {
+		if !supervise.Sleep(ctx, recheck, nil) {
 			return false
 		}
 	}
@@ -168,10 +169,10 @@ func (l *lane) attempt(ctx context.Context, e *script.Event) {
 	case l.overtaken(e):
 		result.Err = errOvertaken
 	case item == nil:
-		sleep(ctx, time.Millisecond, nil)
+		supervise.Sleep(ctx, time.Millisecond, nil)
 		return
 	default:
-		sleep(ctx, 2*time.Millisecond, item.Done)
+		supervise.Sleep(ctx, 2*time.Millisecond, item.Done)
 		return
 	}
 	l.next++

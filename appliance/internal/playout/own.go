@@ -9,6 +9,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/clock"
 	"github.com/aerialbox/aerial/appliance/internal/programme"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 // OwnBridge is the box's own bridge, read without the network.
@@ -25,7 +26,7 @@ func (b OwnBridge) Watch(ctx context.Context, channel string, tell func(Programm
 	for {
 		snapshot := b.Programmes.Snapshot()
 		tell(find(snapshot, channel))
-		if !sleep(ctx, time.Second, snapshot.Changed) {
+		if !supervise.Sleep(ctx, time.Second, snapshot.Changed) {
 			return
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 
@@ -81,7 +82,7 @@ func (b *RemoteBridge) Watch(ctx context.Context, channel string, tell func(Prog
 	var syncer sync.WaitGroup
 	defer syncer.Wait()
 	syncer.Go(func() {
-		for live := true; live; live = sleep(ctx, syncInterval, nil) {
+		for live := true; live; live = supervise.Sleep(ctx, syncInterval, nil) {
 			_ = b.Sync(ctx) // told below, if it leaves us with no clock
 		}
 	})
@@ -95,7 +96,7 @@ func (b *RemoteBridge) Watch(ctx context.Context, channel string, tell func(Prog
 		if err != nil {
 			pause = time.Second
 		}
-		if !sleep(ctx, pause, nil) {
+		if !supervise.Sleep(ctx, pause, nil) {
 			return
 		}
 	}
@@ -145,7 +146,7 @@ func (b *RemoteBridge) List(ctx context.Context) ([]Programme, error) {
 
 // KeepListing calls List every few seconds until ctx ends.
 func (b *RemoteBridge) KeepListing(ctx context.Context) {
-	for live := true; live; live = sleep(ctx, listInterval, nil) {
+	for live := true; live; live = supervise.Sleep(ctx, listInterval, nil) {
 		_, _ = b.List(ctx) // the old list stays, and Watch reports a bridge that is away
 	}
 }

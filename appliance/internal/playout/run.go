@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 const (
@@ -129,7 +130,7 @@ func (e *Engine) loadSource(ctx context.Context, r *run) *Source {
 			e.opts.Stage.Log.Warn("the programme's script cannot be played", "err", err)
 		}
 		r.set(nil, err)
-		if !errors.Is(err, fetch.ErrTemporary) || !sleep(ctx, pause, nil) {
+		if !errors.Is(err, fetch.ErrTemporary) || !supervise.Sleep(ctx, pause, nil) {
 			return nil
 		}
 	}
@@ -163,7 +164,7 @@ func (e *Engine) Rehearse(src *Source, offset time.Duration) {
 	show.Play(Start{Timeline: r.timeline, Offset: offset})
 	e.workers.Go(func() {
 		show.Wait()
-		sleep(ctx, rehearsalTail, nil)
+		supervise.Sleep(ctx, rehearsalTail, nil)
 		e.endRehearsal(r)
 		show.Close()
 	})

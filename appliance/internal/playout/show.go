@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 // Timeline gives the time since time zero, and false while that is unknown.
@@ -129,7 +130,7 @@ func (s *Show) Prepare(offset time.Duration) {
 func (s *Show) AwaitData(patience time.Duration) {
 	deadline := time.Now().Add(patience)
 	for slices.ContainsFunc(s.lanes, func(l *lane) bool { return l.window.Busy() }) && time.Now().Before(deadline) {
-		if !sleep(s.ctx, 10*time.Millisecond, nil) {
+		if !supervise.Sleep(s.ctx, 10*time.Millisecond, nil) {
 			return
 		}
 	}
@@ -151,9 +152,6 @@ func (s *Show) Wait() bool {
 	s.played.Wait()
 	return s.ctx.Err() == nil
 }
-
-// Cancel stops the show, and starts to put its outputs in their safe state.
-func (s *Show) Cancel() { s.cancel() }
 
 // Close cancels the show and waits until its outputs are safe.
 func (s *Show) Close() {
@@ -197,16 +195,4 @@ func (s *Show) report(r Result) {
 		s.stage.Log.Warn("event failed", "script", s.Source.Name, "line", r.Event.Line, "event", r.Event.Number, "err", r.Err)
 	}
 	s.stage.Report(r)
-}
-
-// sleep waits for d, or until wake is ready. It reports whether ctx is still live.
-func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-wake:
-	case <-timer.C:
-	}
-	return ctx.Err() == nil
 }

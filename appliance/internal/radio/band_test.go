@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/drivers/fm/modulator"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
 	"github.com/aerialbox/aerial/protocols/rds"
@@ -80,7 +81,8 @@ func (d *fakeDongle) Tune(middle int64) error {
 }
 
 func (d *fakeDongle) Read(ctx context.Context, p []byte) (int, error) {
-	err := sleep(ctx, signalTime(int64(len(p)), d.rate))
+	supervise.Sleep(ctx, signalTime(int64(len(p)), d.rate), nil)
+	err := ctx.Err()
 	d.bus.with(func() {
 		if len(d.bus.plugged) == 0 {
 			err = rtlsdr.ErrGone

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/drivers/fm"
 	"github.com/aerialbox/aerial/drivers/iqinput"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
@@ -148,13 +149,6 @@ func (p *pacer) wait(ctx context.Context, step time.Duration) error {
 		p.due = time.Now()
 	}
 	p.due = p.due.Add(step)
-	return sleep(ctx, time.Until(p.due))
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
+	supervise.Sleep(ctx, time.Until(p.due), nil)
 	return ctx.Err()
 }

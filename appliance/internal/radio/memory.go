@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/store"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 const (
@@ -123,7 +124,7 @@ func (m *memory) keep(ctx context.Context) {
 		select {
 		case <-m.changed:
 			m.save()
-			_ = sleep(ctx, saveEvery) // the loop's condition sees its end
+			supervise.Sleep(ctx, saveEvery, nil) // the loop's condition sees its end
 		case <-ctx.Done():
 		}
 	}

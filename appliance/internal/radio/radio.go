@@ -15,6 +15,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/clock"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/tuner"
 	"github.com/aerialbox/aerial/drivers/fm"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
@@ -141,7 +142,7 @@ func (r *Radio) watch(ctx context.Context, keepers *sync.WaitGroup) {
 				unplug[info.Port] = r.plug(ctx, info, keepers)
 			}
 		}
-		if sleep(ctx, plugEvery) != nil {
+		if !supervise.Sleep(ctx, plugEvery, nil) {
 			return
 		}
 	}

@@ -38,12 +38,22 @@ func Run(ctx context.Context, log *slog.Logger, longestWait time.Duration, run f
 			log.Error("failed; trying again", "error", err)
 		}
 		failed(err)
-		select {
-		case <-ctx.Done():
-		case <-time.After(wait):
-		}
+		Sleep(ctx, wait, nil)
 		wait = min(2*wait, longestWait)
 	}
+}
+
+// Sleep waits for d, or until wake, which may be nil, is ready or ctx ends. It
+// reports whether ctx is still live.
+func Sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-wake:
+	case <-timer.C:
+	}
+	return ctx.Err() == nil
 }
 
 // Call runs f and turns a panic into an error, logging its stack.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/playout"
+	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 
@@ -107,7 +108,7 @@ func (p *Player) ended(t playout.Tally, whole bool) bool {
 
 // attend logs the engine's troubles as they come and go, until ctx ends.
 func (p *Player) attend(ctx context.Context, engine *playout.Engine) {
-	for troubled := false; pause(ctx); {
+	for troubled := false; supervise.Sleep(ctx, retryEvery, nil); {
 		problem := engine.Status().Problem
 		if problem != nil && !troubled {
 			p.Log.Warn("carrying on", "err", problem)
@@ -116,14 +117,8 @@ func (p *Player) attend(ctx context.Context, engine *playout.Engine) {
 	}
 }
 
-func pause(ctx context.Context) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(250 * time.Millisecond):
-		return true
-	}
-}
+// retryEvery is how often the bridge is asked while waiting for it.
+const retryEvery = 250 * time.Millisecond
 
 // connect makes sure of the bridge's time and of the channel.
 func (p *Player) connect(ctx context.Context, bridge *playout.RemoteBridge) error {
@@ -131,7 +126,7 @@ func (p *Player) connect(ctx context.Context, bridge *playout.RemoteBridge) erro
 	if errors.Is(err, star.ErrNoTime) {
 		p.Log.Info("waiting for the bridge to get broadcast time")
 	}
-	for deadline := time.Now().Add(timePatience); errors.Is(err, star.ErrNoTime) && time.Now().Before(deadline) && pause(ctx); {
+	for deadline := time.Now().Add(timePatience); errors.Is(err, star.ErrNoTime) && time.Now().Before(deadline) && supervise.Sleep(ctx, retryEvery, nil); {
 		err = bridge.Sync(ctx)
 	}
 	if err != nil {
@@ -145,7 +140,7 @@ func (p *Player) connect(ctx context.Context, bridge *playout.RemoteBridge) erro
 			}
 			return err
 		}
-		if time.Now().After(deadline) || !pause(ctx) {
+		if time.Now().After(deadline) || !supervise.Sleep(ctx, retryEvery, nil) {
 			return p.noChannel(ctx, bridge, err)
 		}
 	}
