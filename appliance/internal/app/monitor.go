@@ -4,8 +4,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/disk"
 	"github.com/aerialbox/aerial/appliance/internal/monitor"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/disk"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
 	"github.com/aerialbox/aerial/appliance/internal/part"
 	"github.com/aerialbox/aerial/appliance/internal/settings"

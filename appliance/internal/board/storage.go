@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
+	"github.com/aerialbox/aerial/appliance/internal/disk"
 	"github.com/aerialbox/aerial/appliance/internal/store"
 )
 
@@ -124,7 +125,7 @@ func (b *Board) written() int64 {
 func (b *Board) Storage(dataDir string) Storage {
 	s := Storage{Path: dataDir, Temporary: b.unusable != nil && dataDir == b.dataDir, WrittenBytes: b.written()}
 	var err error
-	s.TotalBytes, s.FreeBytes, err = space(dataDir)
+	s.TotalBytes, s.FreeBytes, err = disk.Space(dataDir)
 	const remedy = " Repair the card's fourth partition with e2fsck on another computer, or erase it from the dashboard."
 	switch {
 	case s.Temporary:

@@ -16,12 +16,12 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/access"
+	"github.com/aerialbox/aerial/appliance/internal/disk"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
 	"github.com/aerialbox/aerial/appliance/internal/hub/pages"
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/hub/tus"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/disk"
 	"github.com/aerialbox/aerial/appliance/internal/store"
 	"github.com/aerialbox/aerial/appliance/internal/webkit"
 )

@@ -1,9 +1,9 @@
-package board
+package disk
 
 import "golang.org/x/sys/windows"
 
-// space returns the size of dir's file system and what is free on it, in bytes.
-func space(dir string) (total, free int64, err error) {
+// Space returns the size of dir's file system and what is free on it, in bytes.
+func Space(dir string) (total, free int64, err error) {
 	name, err := windows.UTF16PtrFromString(dir)
 	if err != nil {
 		return 0, 0, err

@@ -1,11 +1,11 @@
 //go:build unix
 
-package board
+package disk
 
 import "golang.org/x/sys/unix"
 
-// space returns the size of dir's file system and what is free on it, in bytes.
-func space(dir string) (total, free int64, err error) {
+// Space returns the size of dir's file system and what is free on it, in bytes.
+func Space(dir string) (total, free int64, err error) {
 	var fs unix.Statfs_t
 	err = unix.Statfs(dir, &fs)
 	block := uint64(fs.Bsize)
