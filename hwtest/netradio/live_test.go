@@ -23,7 +23,7 @@ import (
 
 func buildTap(t *testing.T) string {
 	path := filepath.Join(t.TempDir(), "tap")
-	rig.Output(t, "go", "build", "-C", captest.Root(t), "-trimpath", "-tags", "hwtest", "-o", path, "./appliance/internal/netradio/tap")
+	rig.Output(t, "go", "build", "-C", captest.Root(t), "-trimpath", "-tags", "hwtest", "-o", path, "./appliance/internal/source/internet/tap")
 	return path
 }
 

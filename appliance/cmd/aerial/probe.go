@@ -9,9 +9,9 @@ import (
 	"os"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/multiplex"
-	"github.com/aerialbox/aerial/appliance/internal/node"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/serve/nmosnode"
+	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/drivers/tsinput"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
@@ -72,7 +72,7 @@ func (c *probeCmd) text() (text dvbsi.Decoder, err error) {
 
 func (c *probeCmd) open(ctx context.Context, kind tuner.SourceKind) (io.ReadCloser, error) {
 	if kind == tuner.NMOSSource {
-		sender, err := node.ParseSource(c.Source, slog.New(logHandler()))
+		sender, err := nmosnode.ParseSource(c.Source, slog.New(logHandler()))
 		if err != nil {
 			return nil, err
 		}

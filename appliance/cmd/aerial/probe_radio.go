@@ -5,8 +5,8 @@ import (
 	"log/slog"
 	"os"
 
-	"github.com/aerialbox/aerial/appliance/internal/radio"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source/radio"
 )
 
 func (c *probeCmd) probeRadio(ctx context.Context) error {

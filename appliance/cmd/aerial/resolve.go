@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/aerialbox/aerial/appliance/internal/version"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 )
 

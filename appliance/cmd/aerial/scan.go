@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/app"
-	"github.com/aerialbox/aerial/appliance/internal/scan"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
-	"github.com/aerialbox/aerial/appliance/internal/version"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
+	"github.com/aerialbox/aerial/appliance/internal/source/dvbtuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
 
@@ -27,9 +27,9 @@ type scanCmd struct {
 
 // scanResult is the JSON of `aerial scan`.
 type scanResult struct {
-	Imported    []string         `json:"imported,omitempty"`
-	Multiplexes []scan.Multiplex `json:"multiplexes,omitempty"`
-	Radio       *radioScan       `json:"radio,omitempty"`
+	Imported    []string             `json:"imported,omitempty"`
+	Multiplexes []dvbtuner.Multiplex `json:"multiplexes,omitempty"`
+	Radio       *radioScan           `json:"radio,omitempty"`
 }
 
 func (c *scanCmd) Run(ctx context.Context) (err error) {
@@ -60,7 +60,7 @@ func (c *scanCmd) Run(ctx context.Context) (err error) {
 			fmt.Println(source)
 		}
 	}
-	if err = errors.Join(err, scan.Plan{Multiplexes: result.Multiplexes}.Print(os.Stdout)); result.Radio != nil {
+	if err = errors.Join(err, dvbtuner.Plan{Multiplexes: result.Multiplexes}.Print(os.Stdout)); result.Radio != nil {
 		err = errors.Join(err, result.Radio.Print(os.Stdout))
 	}
 	return err
@@ -72,7 +72,7 @@ func conditionError(c tuner.Condition) error {
 }
 
 func (c *scanCmd) scanDVB(ctx context.Context, result *scanResult) error {
-	file := scan.File(c.Data)
+	file := dvbtuner.File(c.Data)
 	plan, err := file.Load()
 	if err != nil {
 		return err
@@ -100,7 +100,7 @@ func (c *scanCmd) scanDVB(ctx context.Context, result *scanResult) error {
 	if only != (dvb.Tuning{}) {
 		candidates = []dvb.Tuning{only}
 	}
-	found, err := scan.Survey{SystemTimeSound: true, Earliest: version.BuildDate(), Progress: func(p scan.Progress) {
+	found, err := dvbtuner.Survey{SystemTimeSound: true, Earliest: version.BuildDate(), Progress: func(p dvbtuner.Progress) {
 		fmt.Fprintf(os.Stderr, "%d of %d, %d found  %s\n", p.Done, p.Total, p.Found, p.Tuning)
 	}}.Run(ctx, hardware, candidates)
 	if err != nil {
@@ -113,7 +113,7 @@ func (c *scanCmd) scanDVB(ctx context.Context, result *scanResult) error {
 	return file.Save(plan)
 }
 
-func (c *scanCmd) importFile(plan *scan.Plan) ([]dvb.Tuning, error) {
+func (c *scanCmd) importFile(plan *dvbtuner.Plan) ([]dvb.Tuning, error) {
 	f, err := os.Open(c.Import)
 	if err != nil {
 		return nil, errors.Unwrap(err)

@@ -7,8 +7,8 @@ import (
 	"log/slog"
 	"os"
 
-	"github.com/aerialbox/aerial/appliance/internal/radio"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source/radio"
 )
 
 type radioScanFlags struct {

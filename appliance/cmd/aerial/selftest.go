@@ -10,7 +10,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/app"
 	"github.com/aerialbox/aerial/appliance/internal/board"
-	"github.com/aerialbox/aerial/appliance/internal/selftest"
+	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )

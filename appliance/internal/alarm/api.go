@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/drivers/gpio"
 )
 

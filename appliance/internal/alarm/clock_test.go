@@ -14,9 +14,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/speaker"
-	"github.com/aerialbox/aerial/appliance/internal/speaker/speakertest"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 )
 
 // The stations give a constant level, by which they are told apart.

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/speaker"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/aerialbox/aerial/appliance/internal/netradio"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/internet"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 )
 
 // The FM broadcast bands of all countries lie between these, in MHz.
@@ -17,7 +17,7 @@ const lowestFM, highestFM = 64, 108
 
 // BoxStations are the box's internet and analogue stations.
 type BoxStations struct {
-	Radio  *netradio.Radio
+	Radio  *internet.Radio
 	Tuners *tuner.Pool
 }
 
@@ -73,5 +73,5 @@ func (b BoxStations) Open(ctx context.Context, station, occasion string) (io.Rea
 	if err != nil {
 		return nil, err
 	}
-	return netradio.NewReader(ctx, stream), nil
+	return internet.NewReader(ctx, stream), nil
 }

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 // dongle is an FM receiver with a station on 94.2 MHz.

@@ -10,9 +10,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/speaker"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 )
 
 const (

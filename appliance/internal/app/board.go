@@ -5,10 +5,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/clock"
-	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
 // boardPart serves updates and does the image's standing duties. Each duty

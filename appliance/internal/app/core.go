@@ -7,8 +7,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/aerialbox/aerial/appliance/internal/listen"
-	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/serve/streams"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 
@@ -68,7 +68,7 @@ func (b *box) wallClockPart() part.Part {
 
 func (b *box) listenPart() part.Part {
 	return part.Part{Name: "listen", Start: func(env *part.Env) (part.Run, error) {
-		listen.New(env.Tuners, env.Programmes).Register(env.Routes)
+		streams.New(env.Tuners, env.Programmes).Register(env.Routes)
 		return nil, nil
 	}}
 }

@@ -10,12 +10,12 @@ import (
 
 	"golang.org/x/net/netutil"
 
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/dashboard"
-	"github.com/aerialbox/aerial/appliance/internal/discovery"
-	"github.com/aerialbox/aerial/appliance/internal/https"
-	"github.com/aerialbox/aerial/appliance/internal/part"
-	"github.com/aerialbox/aerial/appliance/internal/selftest"
+	"github.com/aerialbox/aerial/appliance/internal/serve/mdns"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/web/https"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dnssd"
 	"github.com/aerialbox/aerial/protocols/star"
@@ -117,7 +117,7 @@ func (b *box) announce(ctx context.Context, env *part.Env, r *reach) error {
 	if b.board.OnImage() {
 		httpPort = 80
 	}
-	responder, err := discovery.New(ctx, discovery.Options{
+	responder, err := mdns.New(ctx, mdns.Options{
 		Settings: env.Settings, Bind: env.Bind, BasePort: env.BasePort, HTTPPort: httpPort, HTTPSPort: b.httpsPort(env), Log: env.Log,
 	})
 	if responder == nil {

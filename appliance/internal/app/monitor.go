@@ -4,10 +4,10 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/disk"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/disk"
 	"github.com/aerialbox/aerial/appliance/internal/monitor"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
-	"github.com/aerialbox/aerial/appliance/internal/part"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 )
 

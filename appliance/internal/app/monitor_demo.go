@@ -13,10 +13,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/access"
 	"github.com/aerialbox/aerial/appliance/internal/hub"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/web/access"
 )
 
 const (

@@ -9,15 +9,15 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/aerialbox/aerial/appliance/internal/alarm"
-	"github.com/aerialbox/aerial/appliance/internal/netradio"
-	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source/internet"
 )
 
 // netRadio is made once and outlives restarts of its part, so that a change of
 // settings does not break a recording.
 type netRadio struct {
-	radio  *netradio.Radio
+	radio  *internet.Radio
 	alarms *alarm.Clock
 	zone   atomic.Pointer[time.Location]
 }
@@ -36,7 +36,7 @@ func (b *box) netRadioPart() part.Part {
 
 func (n *netRadio) assemble(env *part.Env) (err error) {
 	if n.radio == nil {
-		n.radio, err = netradio.New(netradio.Options{Dir: filepath.Join(env.DataDir, "netradio"), Speaker: env.Speaker, Log: env.Log})
+		n.radio, err = internet.New(internet.Options{Dir: filepath.Join(env.DataDir, "netradio"), Speaker: env.Speaker, Log: env.Log})
 		if err != nil {
 			return err
 		}
@@ -57,9 +57,9 @@ func (n *netRadio) start(env *part.Env) (part.Run, error) {
 		return nil, err
 	}
 	section := env.Settings.NetRadio
-	var stations []netradio.Named
+	var stations []internet.Named
 	for _, s := range section.Stations {
-		stations = append(stations, netradio.Named(s))
+		stations = append(stations, internet.Named(s))
 	}
 	n.radio.Configure(stations, section.Lists)
 	n.zone.Store(env.Settings.Location())

@@ -9,12 +9,12 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/clock"
-	"github.com/aerialbox/aerial/appliance/internal/multiplex"
-	"github.com/aerialbox/aerial/appliance/internal/node"
-	"github.com/aerialbox/aerial/appliance/internal/part"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/serve/nmosnode"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
 // nmosPart runs the NMOS node, if it is switched on, and receives the nmos: sources.
@@ -57,24 +57,24 @@ func nmosSettingsOf(s settings.Settings) nmosSettings {
 
 func startNode(env *part.Env) (part.Run, error) {
 	if !env.Settings.NMOS.Enabled {
-		node.RouteOff(env.Routes)
+		nmosnode.RouteOff(env.Routes)
 		return func(ctx context.Context) error { <-ctx.Done(); return nil }, nil
 	}
 	listener, err := net.ResolveTCPAddr("tcp", net.JoinHostPort(env.Bind, strconv.Itoa(env.BasePort)))
 	if err != nil {
 		return nil, err
 	}
-	opts := node.Options{
+	opts := nmosnode.Options{
 		Settings: env.Settings.NMOS, Name: env.Settings.Name, DataDir: env.DataDir, Tuners: env.Tuners, Log: env.Log,
 		HTTP: netip.AddrPortFrom(listener.AddrPort().Addr().Unmap(), listener.AddrPort().Port()),
 		Now:  func() time.Time { now, _ := env.Wall.Now(); return now },
 	}
 	if opts.Settings.MulticastDNS() && !opts.HTTP.Addr().IsLoopback() {
-		if opts.Multicast, err = node.NewMulticast(env.Settings.Hostname(), opts.HTTP, env.Log); err != nil {
+		if opts.Multicast, err = nmosnode.NewMulticast(env.Settings.Hostname(), opts.HTTP, env.Log); err != nil {
 			return nil, err
 		}
 	}
-	n, err := node.New(opts)
+	n, err := nmosnode.New(opts)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +86,7 @@ func startNode(env *part.Env) (part.Run, error) {
 // nmosStream gives a source that cannot be parsed a receiver too, which shows why.
 func nmosStream(env *part.Env, id, text string) *multiplex.Stream {
 	stream := &multiplex.Stream{ID: id, Name: "nmos:", Origin: clock.Network, Text: env.Settings.DVB.Text()}
-	if source, err := node.ParseSource(text, env.Log); err != nil {
+	if source, err := nmosnode.ParseSource(text, env.Log); err != nil {
 		stream.Open = func(context.Context) (io.ReadCloser, error) { return nil, err }
 	} else {
 		stream.Name, stream.Open = source.String(), source.Open

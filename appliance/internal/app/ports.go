@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/aerialbox/aerial/appliance/internal/bridge"
+	"github.com/aerialbox/aerial/appliance/internal/serve/bridge"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 

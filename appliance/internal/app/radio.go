@@ -1,10 +1,10 @@
 package app
 
 import (
-	"github.com/aerialbox/aerial/appliance/internal/part"
-	"github.com/aerialbox/aerial/appliance/internal/radio"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/version"
+	"github.com/aerialbox/aerial/appliance/internal/source/radio"
 )
 
 // radioPart runs the FM and AM receivers: those that sources name, and dongles.

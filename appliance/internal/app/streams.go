@@ -4,12 +4,12 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/aerialbox/aerial/appliance/internal/multiplex"
-	"github.com/aerialbox/aerial/appliance/internal/node"
-	"github.com/aerialbox/aerial/appliance/internal/part"
-	"github.com/aerialbox/aerial/appliance/internal/radio"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/serve/nmosnode"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
+	"github.com/aerialbox/aerial/appliance/internal/source/radio"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/drivers/tsinput"
 )
@@ -24,7 +24,7 @@ func checkSource(source string) error {
 		_, _, err := dvb.ParseURL(source)
 		return err
 	case tuner.NMOSSource:
-		_, err := node.ParseSource(source, nil)
+		_, err := nmosnode.ParseSource(source, nil)
 		return err
 	case tuner.RadioSource:
 		return radio.Check(source)

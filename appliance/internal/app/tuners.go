@@ -1,10 +1,10 @@
 package app
 
 import (
-	"github.com/aerialbox/aerial/appliance/internal/part"
-	"github.com/aerialbox/aerial/appliance/internal/scan"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
-	"github.com/aerialbox/aerial/appliance/internal/version"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
+	"github.com/aerialbox/aerial/appliance/internal/source/dvbtuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
 
@@ -22,8 +22,8 @@ func (b *box) tunersPart() part.Part {
 			}
 			named[index] = tuning
 		}
-		keeper := scan.NewKeeper(scan.Options{
-			Host: dvb.NewKernel(), Pool: env.Tuners, File: scan.File(env.DataDir),
+		keeper := dvbtuner.NewKeeper(dvbtuner.Options{
+			Host: dvb.NewKernel(), Pool: env.Tuners, File: dvbtuner.File(env.DataDir),
 			All: len(env.Settings.Sources) == 0, Named: named,
 			Text: env.Settings.DVB.Text(), ChannelWidth: env.Settings.DVB.ChannelWidth * 1e6,
 			SystemTimeSound: env.Wall.Synchronised, Earliest: version.BuildDate(), Log: env.Log,

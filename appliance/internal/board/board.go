@@ -14,7 +14,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
 	"github.com/aerialbox/aerial/appliance/internal/board/keeper"
-	"github.com/aerialbox/aerial/appliance/internal/board/supervisor"
+	"github.com/aerialbox/aerial/appliance/internal/board/services"
 	"github.com/aerialbox/aerial/appliance/internal/board/update"
 )
 
@@ -25,7 +25,7 @@ type Board struct {
 	log     *slog.Logger
 	top     string // "/", or a folder that stands in for it in tests
 	onImage bool
-	init    *supervisor.Client
+	init    *services.Client
 	card    *card.Card      // nil if it was not found
 	updater *update.Updater // nil if the card cannot be read
 
@@ -43,7 +43,7 @@ func Prepare(ctx context.Context, log *slog.Logger) *Board {
 	if init, _ := os.Readlink("/proc/1/exe"); init != "/gokrazy/init" || os.Getppid() != 1 {
 		return b
 	}
-	b.onImage, b.init = true, supervisor.New(supervisor.Socket)
+	b.onImage, b.init = true, services.New(services.Socket)
 	b.note("The TV HAT's driver did not load", b.loadTunerModules())
 	var err error
 	b.card, err = card.Find()

@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
-	"github.com/aerialbox/aerial/appliance/internal/board/supervisor"
-	"github.com/aerialbox/aerial/appliance/internal/clock"
+	"github.com/aerialbox/aerial/appliance/internal/board/services"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
@@ -177,7 +177,7 @@ func (l *ntpLog) RoundTrip(*http.Request) (*http.Response, error) {
 func TestOnlyAServerSynchronises(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b, log := image(t, map[string]string{"run/x": ""}), &ntpLog{}
-		b.init = &supervisor.Client{Transport: log}
+		b.init = &services.Client{Transport: log}
 		log.text.Store("2026/12/20 02:00:00 ntp.go:52: clock set to 2026-12-20 02:00:00 +0000 UTC (from ntp-time-at-last-shutdown)\n" +
 			"2026/12/20 02:00:01 ntp.go:225: setting time failed: i/o timeout\n")
 		go b.watchNTP(t.Context())

@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/aerialbox/aerial/appliance/internal/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
 // ShowState sets the activity LED: blinking fast while searching, steady when

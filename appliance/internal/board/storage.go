@@ -11,9 +11,9 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/disk"
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
-	"github.com/aerialbox/aerial/appliance/internal/disk"
-	"github.com/aerialbox/aerial/appliance/internal/store"
 )
 
 const (

@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/logbook"
-	"github.com/aerialbox/aerial/appliance/internal/part"
-	"github.com/aerialbox/aerial/appliance/internal/selftest"
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
+	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )

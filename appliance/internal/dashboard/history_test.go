@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 

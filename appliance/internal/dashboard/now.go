@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/aerialbox/aerial/appliance/internal/listen"
-	"github.com/aerialbox/aerial/appliance/internal/programme"
+	"github.com/aerialbox/aerial/appliance/internal/serve/streams"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
 
 // service is one entry of the answer to GET /api/now.
@@ -23,19 +23,19 @@ type links struct {
 }
 
 func (d *dashboard) now(*http.Request) ([]service, error) {
-	streams := map[programme.Key]links{}
+	byKey := map[programme.Key]links{}
 	for _, station := range d.env.Tuners.Stations() {
 		if station.Key != (programme.Key{}) && station.Kind != programme.Data {
-			l := links{listen.Path(station), listen.Path(station)}
+			l := links{streams.Path(station), streams.Path(station)}
 			if stem, ok := strings.CutSuffix(l.Stream, ".ts"); ok {
 				l.Play = stem + ".m3u"
 			}
-			streams[station.Key] = l
+			byKey[station.Key] = l
 		}
 	}
 	services := []service{}
 	for _, entry := range d.env.Programmes.Snapshot().Entries {
-		services = append(services, service{entry, streams[entry.Key]})
+		services = append(services, service{entry, byKey[entry.Key]})
 	}
 	return services, nil
 }

@@ -5,12 +5,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/board"
-	"github.com/aerialbox/aerial/appliance/internal/clock"
-	"github.com/aerialbox/aerial/appliance/internal/part"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
-	"github.com/aerialbox/aerial/appliance/internal/version"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
 // status is the answer to GET /api/status. It is open to the network, so it

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"strconv"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
-	"github.com/aerialbox/aerial/appliance/internal/version"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 

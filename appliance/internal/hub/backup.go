@@ -13,8 +13,8 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
-	"github.com/aerialbox/aerial/appliance/internal/store"
 )
 
 // A backup is a tar file. Its last member is the manifest, so one that is cut

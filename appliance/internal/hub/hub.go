@@ -15,15 +15,15 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/access"
-	"github.com/aerialbox/aerial/appliance/internal/disk"
+	"github.com/aerialbox/aerial/appliance/internal/base/disk"
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
 	"github.com/aerialbox/aerial/appliance/internal/hub/pages"
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/hub/tus"
-	"github.com/aerialbox/aerial/appliance/internal/store"
-	"github.com/aerialbox/aerial/appliance/internal/webkit"
+	"github.com/aerialbox/aerial/appliance/internal/web/access"
+	"github.com/aerialbox/aerial/appliance/internal/web/pagekit"
 )
 
 // What the data folder holds.
@@ -176,9 +176,9 @@ func (h *Hub) routes() http.Handler {
 	mux.Handle("GET /live/{job}/audio", operators.Require(h.listenLive(true)))
 
 	list := pages.List()
-	site := &webkit.Site{Product: "Aerial hub", Pages: func() []webkit.Page { return list },
+	site := &pagekit.Site{Product: "Aerial hub", Pages: func() []pagekit.Page { return list },
 		PasswordHint: "It is in the file " + PasswordFile + " in the hub's data folder."}
-	for _, pattern := range webkit.Patterns() {
+	for _, pattern := range pagekit.Patterns() {
 		mux.Handle(pattern, site)
 	}
 	return mux

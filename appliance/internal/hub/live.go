@@ -11,7 +11,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/relay"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )

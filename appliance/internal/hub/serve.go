@@ -15,7 +15,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/access"
+	"github.com/aerialbox/aerial/appliance/internal/web/access"
 )
 
 // Serve answers on a listener, with TLS if config is not nil, and does the hub's

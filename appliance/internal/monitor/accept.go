@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
-	"github.com/aerialbox/aerial/appliance/internal/programme"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )

@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 

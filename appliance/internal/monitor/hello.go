@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/version"
 )
 
 // ask makes an extension request in JSON.

@@ -10,9 +10,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/relay"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 const (

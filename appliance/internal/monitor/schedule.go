@@ -10,10 +10,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
-	"github.com/aerialbox/aerial/appliance/internal/programme"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"github.com/icholy/digest"
 
-	"github.com/aerialbox/aerial/appliance/internal/version"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 )
 
 // NewTransport returns a transport for a hub. With a pin, the SHA-256 of the

@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
 	"github.com/aerialbox/aerial/appliance/internal/monitor"
-	"github.com/aerialbox/aerial/appliance/internal/programme"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
 
 // The radio of these tests sends ADTS frames that hold no sound, but say when

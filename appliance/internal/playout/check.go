@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/aerialbox/aerial/appliance/internal/audio"
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
+	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
 	"github.com/aerialbox/aerial/protocols/star/script"
 )
 

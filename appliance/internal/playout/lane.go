@@ -6,9 +6,9 @@ import (
 	"sort"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/star/script"
 )
 

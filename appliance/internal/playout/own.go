@@ -7,9 +7,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/clock"
-	"github.com/aerialbox/aerial/appliance/internal/programme"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
 
 // OwnBridge is the box's own bridge, read without the network.

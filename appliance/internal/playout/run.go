@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
 )
 
 // Timeline gives the time since time zero, and false while that is unknown.

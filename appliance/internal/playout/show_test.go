@@ -14,11 +14,11 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/audio"
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/speaker/speakertest"
+	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 )
 
 // slowFiles is a folder in which the file "2s" takes two seconds to read.

@@ -16,7 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 )
 
 const (

@@ -14,12 +14,12 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/aerialbox/aerial/appliance/internal/access"
-	"github.com/aerialbox/aerial/appliance/internal/webkit"
+	"github.com/aerialbox/aerial/appliance/internal/web/access"
+	"github.com/aerialbox/aerial/appliance/internal/web/pagekit"
 )
 
 // Page is a dashboard page, served at /ui/<Name>/.
-type Page = webkit.Page
+type Page = pagekit.Page
 
 // Options configures a Server. The functions are called for each request that
 // needs them, so a change of settings takes effect at once. All may be nil.
@@ -38,7 +38,7 @@ type Options struct {
 // /healthz, /api/session and the pages' shared files.
 type Server struct {
 	guard *access.Guard
-	site  *webkit.Site
+	site  *pagekit.Site
 	mux   atomic.Pointer[http.ServeMux]
 
 	mu     sync.Mutex
@@ -65,7 +65,7 @@ func New(opts Options) *Server {
 		HostsHint: "add the name to hosts under [web] in the settings",
 		Log:       opts.Log,
 	})}
-	s.site = &webkit.Site{
+	s.site = &pagekit.Site{
 		Product:      "Aerial",
 		Name:         opts.Name,
 		Pages:        s.Pages,
@@ -74,7 +74,7 @@ func New(opts Options) *Server {
 	own := s.Routes("web")
 	own.Open("GET /healthz", http.HandlerFunc(healthz))
 	own.Open("/api/session", s.guard.Session())
-	for _, pattern := range webkit.Patterns() {
+	for _, pattern := range pagekit.Patterns() {
 		own.Open(pattern, s.site)
 	}
 	return s

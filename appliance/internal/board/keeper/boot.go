@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
-	"github.com/aerialbox/aerial/appliance/internal/board/supervisor"
+	"github.com/aerialbox/aerial/appliance/internal/board/services"
 )
 
 const maxConnections = 64
@@ -36,7 +36,7 @@ func Run(ctx context.Context, patience time.Duration, log *slog.Logger) error {
 		return err
 	}
 	k := &Keeper{
-		Init:        supervisor.New(supervisor.Socket),
+		Init:        services.New(services.Socket),
 		AccessFiles: []string{AccessNow, AccessAtBoot},
 		Trial:       onTrial(string(cmdline), c.Root),
 		KeptFile:    KeptFile,

@@ -20,9 +20,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/access"
-	"github.com/aerialbox/aerial/appliance/internal/board/supervisor"
-	"github.com/aerialbox/aerial/appliance/internal/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/board/services"
+	"github.com/aerialbox/aerial/appliance/internal/web/access"
 )
 
 // Files that aerial writes for the keeper.
@@ -54,7 +54,7 @@ func (a Access) Save(path string) error {
 
 // Keeper watches over one boot.
 type Keeper struct {
-	Init *supervisor.Client
+	Init *services.Client
 	// AccessFiles are tried in order for each request.
 	AccessFiles []string
 	// Trial says that the running root is not the one that the kernel started.

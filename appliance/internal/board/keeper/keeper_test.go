@@ -12,7 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/board/supervisor"
+	"github.com/aerialbox/aerial/appliance/internal/board/services"
 )
 
 // fakeInit notes the paths that reach gokrazy's init.
@@ -26,7 +26,7 @@ func (f *fakeInit) RoundTrip(r *http.Request) (*http.Response, error) {
 func newKeeper(t *testing.T, trial bool) (*Keeper, *fakeInit) {
 	dir, init := t.TempDir(), &fakeInit{}
 	return &Keeper{
-		Init: &supervisor.Client{Transport: init}, Trial: trial, KeptFile: filepath.Join(dir, "kept"),
+		Init: &services.Client{Transport: init}, Trial: trial, KeptFile: filepath.Join(dir, "kept"),
 		AccessFiles: []string{filepath.Join(dir, "now"), filepath.Join(dir, "boot")}, Log: slog.New(slog.DiscardHandler),
 	}, init
 }

@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"strings"
 
-	"github.com/aerialbox/aerial/appliance/internal/webkit"
+	"github.com/aerialbox/aerial/appliance/internal/web/pagekit"
 )
 
 //go:embed schedule sites stations live recordings storage
@@ -14,11 +14,11 @@ var files embed.FS
 
 // List returns the pages in the order of the menu. What they share is in the
 // schedule's folder.
-func List() (pages []webkit.Page) {
+func List() (pages []pagekit.Page) {
 	for i, title := range []string{"Schedule", "Sites", "Stations", "Live", "Recordings", "Storage"} {
 		name := strings.ToLower(title)
 		folder, _ := fs.Sub(files, name) // fails only on an invalid name
-		pages = append(pages, webkit.Page{Name: name, Title: title, Order: i, Files: folder, Guarded: true})
+		pages = append(pages, pagekit.Page{Name: name, Title: title, Order: i, Files: folder, Guarded: true})
 	}
 	return pages
 }

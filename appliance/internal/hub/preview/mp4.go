@@ -9,7 +9,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 )
 
 const aacFrame = 1024

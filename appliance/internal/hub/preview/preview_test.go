@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 )
 
 func files(t *testing.T, format extension.Format, data []byte) Files {

@@ -19,8 +19,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/store"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"sync"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/store"
 )
 
 const journalVersion = 1

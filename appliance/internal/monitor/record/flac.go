@@ -12,7 +12,7 @@ import (
 	"github.com/mewkiz/flac/frame"
 	"github.com/mewkiz/flac/meta"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 const (

@@ -3,8 +3,8 @@ package record
 import (
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 // frameCutter records ADTS or MP3 as it was sent. Such a stream comes in bursts,

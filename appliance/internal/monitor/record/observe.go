@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 )
 
 // observe takes one reading of the signal and of the programme.

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 

@@ -7,8 +7,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/protocols/captest"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
 	"github.com/aerialbox/aerial/protocols/mpegts"

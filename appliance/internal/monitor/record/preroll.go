@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 

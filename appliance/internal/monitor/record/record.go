@@ -10,9 +10,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 const (

@@ -17,9 +17,9 @@ import (
 
 	"github.com/mewkiz/flac"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 // air is a station that makes each stretch of its signal when its time comes.

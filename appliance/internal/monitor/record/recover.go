@@ -6,9 +6,9 @@ import (
 	"math"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/monitor/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 

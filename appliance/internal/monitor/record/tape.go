@@ -10,9 +10,9 @@ import (
 	"os"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/store"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/media"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/audio"
-	"github.com/aerialbox/aerial/appliance/internal/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/drivers/alsa"
 )
 

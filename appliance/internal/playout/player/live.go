@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/playout"
-	"github.com/aerialbox/aerial/appliance/internal/supervise"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/speaker/speakertest"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 )
 
 func newPlayer(script string) (*Player, *strings.Builder) {

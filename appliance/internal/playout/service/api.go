@@ -11,10 +11,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/audio"
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/playout/library"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
+	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/star/script"
 	"github.com/aerialbox/aerial/protocols/textfile"

@@ -1,0 +1,74 @@
+package selftest
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/board"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/drivers/dvb/dvbtest"
+)
+
+func TestAdapters(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var host dvbtest.Host
+		host.Plug(0)
+		packet := slices.Concat([]byte{0x47, 0x01, 0x00, 0x10}, make([]byte, packetSize-4))
+		host.Transmit(490e6, dvbtest.Transmitter{Stream: dvbtest.Loop(packet)})
+		host.Transmit(498e6, dvbtest.Transmitter{Stream: dvbtest.Once(packet)})
+		for source, want := range map[string]Check{
+			"demo:":             {Result: Pass, Detail: "opens"},
+			"dvb://0?freq=490M": {Result: Pass, Detail: "packets read"},
+			"dvb://0?freq=498M": {Result: Fail, Detail: "the stream stopped"},
+			"dvb://0?freq=506M": {Result: Fail, Detail: "no signal"},
+			"dvb://1?freq=490M": {Result: Fail, Detail: "not there"},
+		} {
+			checks := checkAdapters(t.Context(), Options{DVB: &host, Settings: settings.Settings{Sources: settings.List{source}}})
+			if got := checks[len(checks)-1]; got.Result != want.Result || !strings.Contains(got.Detail, want.Detail) {
+				t.Errorf("%s: got %+v, want %+v", source, got, want)
+			}
+		}
+		held, err := host.Open(0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer held.Close()
+		if got := checkAdapters(t.Context(), Options{DVB: &host})[0]; got.Result != Warn || got.Advice != askTheRunning {
+			t.Errorf("a tuner in use: %+v", got)
+		}
+		if got := checkAdapters(t.Context(), Options{DVB: &host, Running: &Running{}})[0]; got.Result != Pass {
+			t.Errorf("a tuner in use by the appliance itself: %+v", got)
+		}
+	})
+}
+
+func TestReportOfARunningBox(t *testing.T) {
+	report := Run(t.Context(), Options{
+		Settings:        settings.Settings{Password: "hunter22", Sources: settings.List{"http://tv:source-secret@192.0.2.1/"}},
+		SettingsProblem: errors.New("line 3"),
+		Board:           board.Status{Storage: board.Storage{Path: t.TempDir(), TotalBytes: 1e9, FreeBytes: 1e6}},
+		DVB:             &dvbtest.Host{},
+		Running: &Running{
+			Clock: clock.Status{State: clock.Searching},
+			Parts: []part.State{{Name: "monitor", Restarts: 2, Error: "sent hunter22"}},
+			Reception: tuner.Status{Receivers: []tuner.ReceiverStatus{{
+				Info: tuner.Info{Name: "two\nlines\x1b"}, Condition: tuner.Failed, Error: "source-secret refused",
+			}}},
+		},
+	})
+	text := oneLine(report.String())
+	for _, want := range []string{"FAIL Settings line 3", "WARN Storage 1.0 MB free", `FAIL Receiver "two\nlines`, "FAIL Part monitor", "ABSENT DVB tuner", "3 failed"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("want %q in\n%s", want, report)
+		}
+	}
+	if strings.Contains(text, "hunter22") || strings.Contains(text, "source-secret") || strings.Contains(report.String(), "\x1b") {
+		t.Errorf("a secret or a control character got in:\n%s", report)
+	}
+}

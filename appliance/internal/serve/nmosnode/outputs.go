@@ -1,0 +1,161 @@
+package nmosnode
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/drivers/rtpout"
+	"github.com/aerialbox/aerial/protocols/nmos"
+)
+
+const (
+	// retryInterval is how often a sender without its station asks for it again.
+	retryInterval = time.Second
+	// silence is how long a sender may have no media before that is reported.
+	silence = 2 * time.Second
+)
+
+// outputs is the node's nmos.Transmitter: it joins tuners to RTP senders.
+type outputs struct {
+	tuners *tuner.Pool
+	log    *slog.Logger
+	relays sync.WaitGroup
+
+	mu      sync.Mutex
+	running map[string]*output // by station id
+}
+
+type output struct {
+	rtp  *rtpout.Sender
+	stop context.CancelFunc
+
+	mu      sync.Mutex
+	heard   time.Time
+	problem string
+}
+
+func newOutputs(tuners *tuner.Pool, log *slog.Logger) *outputs {
+	return &outputs{tuners: tuners, log: log, running: map[string]*output{}}
+}
+
+// Start keeps the tuner of a feed that is being sent already, so that a new
+// destination costs no retuning.
+func (o *outputs) Start(feed nmos.Feed, t nmos.Transport) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if out, ok := o.running[feed.Key]; ok {
+		return out.rtp.Redirect(rtpout.Route(t))
+	}
+	rtp, err := rtpout.New(rtpout.Options{Route: rtpout.Route(t), PayloadType: feed.Format.PayloadType()})
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	out := &output{rtp: rtp, stop: stop}
+	o.running[feed.Key] = out
+	o.relays.Go(func() { o.keepRelaying(ctx, feed, out) })
+	return nil
+}
+
+// Stop closes the socket at once; the tuner is freed a moment later.
+func (o *outputs) Stop(feed nmos.Feed) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if out, ok := o.running[feed.Key]; ok {
+		delete(o.running, feed.Key)
+		out.stop()
+		_ = out.rtp.Close()
+	}
+}
+
+// wait returns when every stopped output has freed its tuner.
+func (o *outputs) wait() { o.relays.Wait() }
+
+// keepRelaying outlasts a busy, unplugged or pre-empted tuner: under IS-05 a
+// sender stays enabled through faults that can pass.
+func (o *outputs) keepRelaying(ctx context.Context, feed nmos.Feed, out *output) {
+	for {
+		err := supervise.Call(o.log, func() error { return o.relay(ctx, feed, out) })
+		if ctx.Err() != nil {
+			return
+		}
+		news := out.fail(err)
+		select {
+		case <-ctx.Done():
+			return // at shutdown the receivers may go first, which is worth no warning
+		case <-time.After(retryInterval):
+		}
+		if news {
+			o.log.Warn("a sender is waiting for its station", "sender", feed.Label, "err", err)
+		}
+	}
+}
+
+func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error {
+	stream, err := o.tuners.Open(ctx, tuner.Request{Station: feed.Key, Events: true, Priority: tuner.Operator, Holder: "NMOS sender " + feed.Label})
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	for first := true; ; first = false {
+		chunk, err := stream.Next(ctx)
+		if err != nil {
+			return err
+		}
+		paused := out.hear()
+		switch format := stream.Format(); {
+		case format == media.PCM && feed.Format == nmos.L24:
+			out.rtp.WritePCM(chunk.Data, chunk.At, chunk.Gap || first || paused)
+		case format == media.TransportStream && feed.Format == nmos.MP2T:
+			out.rtp.WriteTS(chunk.Data, chunk.At)
+		default:
+			return fmt.Errorf("the station comes as %s, which cannot be sent as %s", format, feed.Format)
+		}
+	}
+}
+
+// hear notes that media has come, and reports whether that ends a silence.
+func (out *output) hear() bool {
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	paused := time.Since(out.heard) > silence
+	out.heard, out.problem = time.Now(), ""
+	return paused
+}
+
+// fail notes a problem, and reports whether it is news.
+func (out *output) fail(err error) bool {
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	news := out.problem != err.Error()
+	out.problem = err.Error()
+	return news
+}
+
+// status returns a feed's counts and, unless its media is flowing, why not.
+func (o *outputs) status(key string) (rtpout.Stats, string) {
+	o.mu.Lock()
+	out, ok := o.running[key]
+	o.mu.Unlock()
+	if !ok {
+		return rtpout.Stats{}, "stopped"
+	}
+	stats := out.rtp.Stats()
+	out.mu.Lock()
+	defer out.mu.Unlock()
+	switch {
+	case out.problem != "":
+		return stats, out.problem
+	case time.Since(out.heard) > silence:
+		return stats, "nothing is coming from the receiver"
+	case stats.Err != nil:
+		return stats, stats.Err.Error()
+	}
+	return stats, ""
+}

@@ -1,0 +1,304 @@
+package dvbtuner
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"maps"
+	"math"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/drivers/dvb"
+	"github.com/aerialbox/aerial/protocols/dvbsi"
+)
+
+const (
+	// There is no udev on the box, so the adapters are listed this often.
+	pollEvery = 2 * time.Second
+	// lostAfter is how long the chosen multiplex may be unlocked before a new
+	// scan. Scans that find nothing are repeated after firstRetry, doubling up
+	// to lostAfter, as someone may be about to plug the aerial in.
+	lostAfter  = 10 * time.Minute
+	firstRetry = 20 * time.Second
+	// standbyDelay lets the chosen multiplex's time be heard before another's.
+	standbyDelay = time.Minute
+)
+
+// Options configures a Keeper.
+type Options struct {
+	Host dvb.Host
+	Pool *tuner.Pool
+	File store.File[Plan]
+	// All takes every adapter. Named has those of dvb:// sources, each with its
+	// tuning, or the zero one if it is to find its own.
+	All   bool
+	Named map[int]dvb.Tuning
+	Text  dvbsi.Decoder
+	// ChannelWidth chooses the raster: see dvb.Raster.
+	ChannelWidth int
+	// SystemTimeSound and Earliest are passed to each Survey.
+	SystemTimeSound func() bool
+	Earliest        time.Time
+	Log             *slog.Logger
+}
+
+// Keeper looks after the machine's DVB tuners.
+type Keeper struct {
+	Options
+	wake  chan struct{}
+	scans sync.WaitGroup
+	// progress is not under mu, which is held while waiting for a scan to let
+	// go of an unplugged tuner.
+	progress atomic.Pointer[Progress]
+
+	mu      sync.Mutex
+	plan    Plan
+	units   map[int]*unit
+	problem string // the last error in listing the adapters
+	asked   bool
+	cancel  context.CancelFunc // of the scan under way
+	status  Status
+}
+
+// unit is one adapter in the pool.
+type unit struct {
+	adapter  dvb.Adapter
+	receiver *tuner.Receiver
+	home     dvb.Tuning
+	scans    int       // since one last found something
+	result   *Result   // of its last whole scan
+	lastGood time.Time // when it was last locked, or scanned
+	patience time.Duration
+}
+
+// NewKeeper returns a Keeper that knows the stored plan.
+func NewKeeper(o Options) *Keeper {
+	k := &Keeper{Options: o, wake: make(chan struct{}, 1), units: make(map[int]*unit), status: Status{State: "idle"}}
+	var err error
+	if k.plan, err = o.File.Load(); err != nil {
+		o.Log.Warn("the last scan cannot be used", "error", err)
+	}
+	return k
+}
+
+// Run keeps the tuners in the pool and on their multiplexes until ctx ends.
+func (k *Keeper) Run(ctx context.Context) error {
+	defer func() {
+		k.scans.Wait()
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		// Unlike a tuner that is unplugged, these may not come back: the
+		// settings may now name another multiplex, or a stream.
+		for _, u := range k.units {
+			u.receiver.ClearHome(tuner.Idle)
+		}
+		k.follow(nil)
+	}()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	for k.All || len(k.Named) > 0 {
+		k.step(ctx)
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-k.wake:
+		case <-time.After(pollEvery):
+		}
+	}
+	return nil
+}
+
+func (k *Keeper) poke() {
+	select {
+	case k.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (k *Keeper) step(ctx context.Context) {
+	adapters, err := k.Host.Adapters()
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if err != nil && err.Error() != k.problem {
+		k.problem = err.Error()
+		k.Log.Warn("a DVB adapter cannot be used", "error", err)
+	}
+	k.follow(slices.DeleteFunc(adapters, func(a dvb.Adapter) bool {
+		_, named := k.Named[a.Index]
+		return !k.All && !named
+	}))
+	if u := k.due(); u != nil {
+		k.start(ctx, u)
+	}
+}
+
+// follow brings the pool into line with the adapters that are plugged in.
+func (k *Keeper) follow(adapters []dvb.Adapter) {
+	before := len(k.units)
+	maps.DeleteFunc(k.units, func(_ int, u *unit) bool {
+		gone := !slices.ContainsFunc(adapters, func(a dvb.Adapter) bool {
+			return a.Index == u.adapter.Index && a.Name == u.adapter.Name && slices.Equal(a.Systems, u.adapter.Systems)
+		})
+		if gone {
+			k.Log.Info("let go of a tuner", "tuner", u.adapter.Name)
+			u.receiver.Remove()
+		}
+		return gone
+	})
+	changed := len(k.units) != before
+	for _, a := range adapters {
+		if k.units[a.Index] == nil {
+			k.Log.Info("found a tuner", "tuner", a.Name, "adapter", a.Index)
+			receiver := k.Pool.Add(&multiplex.Adapter{Adapter: a, Host: k.Host, Text: k.Text})
+			k.units[a.Index], changed = &unit{adapter: a, receiver: receiver, lastGood: time.Now(), patience: lostAfter}, true
+		}
+	}
+	if changed {
+		k.assign()
+	}
+}
+
+func (k *Keeper) inOrder() []*unit {
+	return slices.SortedFunc(maps.Values(k.units), func(a, b *unit) int { return a.adapter.Index - b.adapter.Index })
+}
+
+func (k *Keeper) pinned(u *unit) bool { return k.Named[u.adapter.Index] != dvb.Tuning{} }
+
+// assign gives each tuner the best multiplex that no other has. The first
+// serves the bridge; the others add to its table until something needs them.
+func (k *Keeper) assign() {
+	free := k.inOrder()
+	var taken []dvb.Tuning
+	give := func(i int, t dvb.Tuning, priority tuner.Priority, timeDelay time.Duration) {
+		if free[i].home = t; len(taken) == 0 {
+			priority, timeDelay = tuner.Bridge, 0
+		}
+		free[i].receiver.SetTimeDelay(timeDelay)
+		free[i].receiver.SetHome(multiplex.PoolTuning(t), priority)
+		free, taken = slices.Delete(free, i, i+1), append(taken, t)
+	}
+	for i := slices.IndexFunc(free, k.pinned); i >= 0; i = slices.IndexFunc(free, k.pinned) {
+		give(i, k.Named[free[i].adapter.Index], tuner.Bridge, standbyDelay)
+	}
+	var stations []tuner.Station
+	for _, m := range k.plan.Multiplexes {
+		if len(k.units) > 0 {
+			stations = append(stations, m.stations()...)
+		}
+		// A tuner that is on it already stays, so that plugging in another disturbs nothing.
+		i := slices.IndexFunc(free, func(u *unit) bool { return u.home == m.Tuning })
+		if i < 0 {
+			i = slices.IndexFunc(free, func(u *unit) bool { return fits(u.adapter, m.Tuning) })
+		}
+		if i < 0 || slices.ContainsFunc(taken, func(t dvb.Tuning) bool { return covers(t, m.Tuning) }) {
+			continue
+		}
+		delay := standbyDelay
+		if m.Clock != SoundClock {
+			delay = math.MaxInt64
+		}
+		give(i, m.Tuning, tuner.Background, delay)
+	}
+	k.Pool.SetStations("dvb", stations)
+	for _, u := range free {
+		switch u.home = (dvb.Tuning{}); {
+		case u.result == nil || len(u.result.Multiplexes) > 0:
+			u.receiver.ClearHome(tuner.Idle)
+		case u.result.Unlocked != nil: // resting there gives a meter to turn the aerial by
+			u.receiver.SetHome(multiplex.PoolTuning(*u.result.Unlocked), tuner.Background)
+		default:
+			u.receiver.ClearHome(tuner.NoSignal)
+		}
+	}
+}
+
+// due returns the tuner that should scan now, if one should. By itself the box
+// scans only while none of its tuners has a multiplex.
+func (k *Keeper) due() *unit {
+	var due *unit
+	receiving := false
+	for _, u := range k.inOrder() {
+		status := u.receiver.Status()
+		locked := status.Signal != nil && status.Signal.State == tuner.Locked
+		known := slices.ContainsFunc(k.plan.Multiplexes, func(m Multiplex) bool { return fits(u.adapter, m.Tuning) })
+		if locked && known {
+			u.lastGood, u.patience, receiving = time.Now(), lostAfter, true
+		}
+		if !slices.ContainsFunc(k.plan.Candidates(k.ChannelWidth), func(t dvb.Tuning) bool { return fits(u.adapter, t) }) {
+			continue
+		}
+		// With nothing known, scan at first, and as soon as a weak signal locks.
+		waited := time.Since(u.lastGood)
+		overdue := waited > u.patience || !known && (u.scans == 0 || locked && waited > firstRetry)
+		// Asked to scan, the last tuner does, which leaves the bridge its own.
+		if k.asked || due == nil && overdue && !k.pinned(u) && len(status.Holders) == 0 {
+			due = u
+		}
+	}
+	if k.cancel != nil || receiving && !k.asked {
+		return nil
+	}
+	return due
+}
+
+func (k *Keeper) start(ctx context.Context, u *unit) {
+	ctx, k.cancel = context.WithCancel(ctx)
+	k.asked, k.status = false, Status{State: "scanning", Receiver: u.adapter.Name}
+	k.Log.Info("scanning", "tuner", u.adapter.Name)
+	candidates := k.plan.Candidates(k.ChannelWidth)
+	k.progress.Store(nil)
+	survey := Survey{Text: k.Text, SystemTimeSound: k.SystemTimeSound(), Earliest: k.Earliest, Progress: func(p Progress) { k.progress.Store(&p) }}
+	k.scans.Go(func() {
+		var result Result
+		err := u.receiver.Borrow(ctx, tuner.Operator, "a scan", func(ctx context.Context) error {
+			hardware, err := k.Host.Open(u.adapter.Index)
+			if err != nil {
+				return err
+			}
+			defer hardware.Close()
+			return supervise.Call(k.Log, func() error {
+				result, err = survey.Run(ctx, hardware, candidates)
+				return err
+			})
+		})
+		k.finish(u, result, err)
+	})
+}
+
+func (k *Keeper) finish(u *unit, result Result, err error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.cancel()
+	k.cancel, u.lastGood = nil, time.Now()
+	u.patience = min(firstRetry<<min(u.scans, 8), lostAfter)
+	u.scans++
+	switch {
+	case errors.Is(err, context.Canceled):
+		k.status.State, k.status.Message = "idle", "The scan was stopped."
+		u.patience = lostAfter
+		return
+	case err != nil:
+		k.status.State, k.status.Message = "failed", "The scan did not finish: "+err.Error()
+		k.Log.Warn("the scan did not finish", "error", err)
+		return
+	case len(result.Multiplexes) == 0:
+		message, advice := result.Condition().Explain()
+		k.status.State, k.status.Message = "failed", message+". "+advice
+	default:
+		k.status.State, u.patience, u.scans = "done", lostAfter, 0
+		k.plan.Merge(result, time.Now())
+		if err := k.File.Save(k.plan); err != nil {
+			k.Log.Error("the scan will not be remembered", "error", err)
+		}
+	}
+	k.Log.Info("scanned", "multiplexes", len(result.Multiplexes))
+	u.result = &result
+	k.assign()
+}

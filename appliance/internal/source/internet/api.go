@@ -1,0 +1,176 @@
+package internet
+
+import (
+	"embed"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/web"
+	"github.com/aerialbox/aerial/protocols/mediaselector"
+	"github.com/aerialbox/aerial/protocols/spi"
+)
+
+//go:embed page
+var pageFiles embed.FS
+
+// The views leave out URLs, which may hold passwords, since anyone may read them.
+type (
+	catalogue struct {
+		Stations []stationView `json:"stations"`
+		Lists    []listView    `json:"lists"`
+	}
+	stationView struct {
+		ID          string       `json:"id"`
+		Name        string       `json:"name"`
+		Description string       `json:"description,omitempty"`
+		Removable   bool         `json:"removable"`
+		Bearers     []bearerView `json:"bearers"`
+	}
+	bearerView struct {
+		Host          string `json:"host"`
+		MIME          string `json:"mime,omitempty"`
+		Bitrate       int    `json:"bitrate,omitempty"`
+		MediaSelector bool   `json:"mediaselector"`
+		HEAAC         bool   `json:"he_aac"`
+		Chosen        bool   `json:"chosen"`
+	}
+	listView struct {
+		ID         string    `json:"id"`
+		Name       string    `json:"name"`
+		Host       string    `json:"host,omitempty"`
+		Configured bool      `json:"configured"`
+		Stations   int       `json:"stations"`
+		Skipped    int       `json:"skipped"`
+		Updated    time.Time `json:"updated,omitzero"`
+		Error      string    `json:"error,omitempty"`
+	}
+)
+
+type (
+	stationRequest struct {
+		Name string `json:"name"`
+		URL  string `json:"url"`
+	}
+	listRequest struct {
+		URL string `json:"url"`
+	}
+	choiceRequest struct {
+		Bearer *int `json:"bearer"`
+	}
+	playRequest struct {
+		Station string `json:"station"`
+	}
+	volumeRequest struct {
+		Volume *int `json:"volume"`
+	}
+)
+
+// Register adds the page and its API.
+func (r *Radio) Register(routes *web.Routes) {
+	routes.Page(web.Page{Name: "netradio", Title: "Internet radio", Order: 40, Files: pageFiles})
+	routes.Open("GET /api/netradio/stations", web.Get(func(*http.Request) (catalogue, error) { return r.catalogue(), nil }))
+	routes.Guarded("POST /api/netradio/stations", web.Call(func(_ *http.Request, in stationRequest) (stationView, error) {
+		station, err := r.library.add(in.Name, in.URL)
+		return viewStation(station, "", true), err
+	}))
+	routes.Guarded("DELETE /api/netradio/stations/{id}", web.Get(func(req *http.Request) (struct{}, error) {
+		return struct{}{}, r.library.remove(req.PathValue("id"))
+	}))
+	routes.Guarded("PUT /api/netradio/stations/{id}/bearer", web.Call(func(req *http.Request, in choiceRequest) (struct{}, error) {
+		return struct{}{}, r.library.choose(req.PathValue("id"), in.Bearer)
+	}))
+
+	routes.Guarded("POST /api/netradio/lists", web.Call(r.importURL))
+	routes.Guarded("POST /api/netradio/lists/file", http.HandlerFunc(r.importFile))
+	routes.Guarded("POST /api/netradio/lists/{id}/refresh", web.Get(r.refresh))
+	routes.Guarded("DELETE /api/netradio/lists/{id}", web.Get(func(req *http.Request) (struct{}, error) {
+		return struct{}{}, r.library.removeList(req.PathValue("id"))
+	}))
+
+	routes.Open("GET /api/netradio/player", web.Get(func(*http.Request) (Playback, error) { return r.player.status(), nil }))
+	routes.Guarded("POST /api/netradio/play", web.Call(func(req *http.Request, in playRequest) (Playback, error) {
+		err := r.player.play(req.Context(), in.Station)
+		return r.player.status(), err
+	}))
+	routes.Guarded("POST /api/netradio/stop", web.Get(func(*http.Request) (Playback, error) {
+		r.StopPlaying()
+		return r.player.status(), nil
+	}))
+	routes.Guarded("PUT /api/netradio/volume", web.Call(func(_ *http.Request, in volumeRequest) (Playback, error) {
+		if in.Volume == nil {
+			return Playback{}, web.Errorf(http.StatusBadRequest, `give "volume", from 0 to 100`)
+		}
+		err := r.player.setVolume(*in.Volume)
+		return r.player.status(), err
+	}))
+}
+
+func (r *Radio) importURL(req *http.Request, in listRequest) (listView, error) {
+	list, err := r.library.download(req.Context(), strings.TrimSpace(in.URL))
+	if err == nil {
+		err = r.library.put(list)
+	}
+	return viewList(list), err
+}
+
+func (r *Radio) importFile(w http.ResponseWriter, req *http.Request) {
+	var list List
+	data, err := web.ReadBody(w, req, spi.MaxSize)
+	if err == nil {
+		if list, err = readList(data, ""); err != nil {
+			err = web.Errorf(http.StatusBadRequest, "%w", err)
+		}
+	}
+	if err == nil {
+		err = r.library.put(list)
+	}
+	if err != nil {
+		web.WriteError(w, err)
+		return
+	}
+	web.WriteJSON(w, http.StatusOK, viewList(list))
+}
+
+func (r *Radio) refresh(req *http.Request) (listView, error) {
+	s, _ := r.library.snapshot()
+	i := slices.IndexFunc(s.Lists, func(l List) bool { return l.ID == req.PathValue("id") && l.URL != "" })
+	if i < 0 {
+		return listView{}, web.Errorf(http.StatusNotFound, "no such list came from a URL; to update a file, import it again")
+	}
+	list, err := r.library.download(req.Context(), s.Lists[i].URL)
+	return viewList(list), err
+}
+
+func (r *Radio) catalogue() catalogue {
+	s, _ := r.library.snapshot()
+	c := catalogue{Stations: []stationView{}, Lists: []listView{}}
+	for _, station := range r.library.stations() {
+		own := slices.ContainsFunc(s.Own, func(o Station) bool { return o.ID == station.ID })
+		c.Stations = append(c.Stations, viewStation(station, s.Chosen[station.ID], own))
+	}
+	for _, list := range s.Lists {
+		c.Lists = append(c.Lists, viewList(list))
+	}
+	return c
+}
+
+func viewStation(s Station, chosen string, own bool) stationView {
+	v := stationView{ID: s.ID, Name: s.Name, Description: s.Description, Removable: own}
+	for _, b := range s.Bearers {
+		v.Bearers = append(v.Bearers, bearerView{
+			Host: host(b.URL), MIME: b.MIME, Bitrate: b.Bitrate,
+			MediaSelector: mediaselector.IsSelector(b.URL), HEAAC: b.likelyHEAAC(), Chosen: b.URL == chosen,
+		})
+	}
+	return v
+}
+
+func viewList(l List) listView {
+	v := listView{ID: l.ID, Name: l.Name, Configured: l.Configured, Stations: len(l.Stations), Skipped: l.Skipped, Updated: l.Updated, Error: l.Error}
+	if l.URL != "" {
+		v.Host = host(l.URL)
+	}
+	return v
+}

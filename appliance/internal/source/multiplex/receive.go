@@ -1,0 +1,116 @@
+package multiplex
+
+import (
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/drivers/dvb"
+	"github.com/aerialbox/aerial/protocols/dvbsi"
+	"github.com/aerialbox/aerial/protocols/mpegts"
+)
+
+const (
+	// silenceAfter is how long without data counts as no signal.
+	silenceAfter = 5 * time.Second
+	// relistEvery restores services that another reception named and took away.
+	relistEvery = 10
+)
+
+// reception is one run of the read loop.
+type reception struct {
+	sink *tuner.Sink
+	// measure adds what the tuner, if any, knows to the state of the stream.
+	measure func(*tuner.Signal)
+
+	mu        sync.Mutex
+	tables    Tables
+	errors    mpegts.Errors // a copy, as only the read loop may touch the reader
+	heard     time.Time
+	overflows int64
+}
+
+// receive feeds the sink from src until that fails. The end of ctx must
+// interrupt a Read.
+func receive(ctx context.Context, src io.Reader, text dvbsi.Decoder, sink *tuner.Sink, measure func(*tuner.Signal)) error {
+	r := &reception{sink: sink, measure: measure, tables: Tables{Text: text, Listener: sink}}
+	var reporting sync.WaitGroup
+	defer reporting.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	reporting.Go(func() { r.report(ctx) })
+
+	reader := mpegts.NewReader(src)
+	for gap := true; ; {
+		packets, err := reader.Next()
+		at := time.Now()
+		switch {
+		case errors.Is(err, dvb.ErrOverflow):
+			r.mu.Lock()
+			r.overflows++
+			r.mu.Unlock()
+			gap = true
+		case errors.Is(err, io.EOF):
+			return errors.New("the stream ended")
+		case err != nil:
+			return err
+		default:
+			resumed := r.feed(reader, packets, at)
+			sink.Publish(media.Chunk{Data: packets, At: at, Gap: gap || resumed})
+			gap = false
+		}
+	}
+}
+
+// feed reports whether the packets end a silence.
+func (r *reception) feed(reader *mpegts.Reader, packets []byte, at time.Time) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	silence := at.Sub(r.heard)
+	if silence > silenceAfter {
+		r.sink.Signal(tuner.Signal{State: tuner.Locked, Overflows: r.overflows})
+	}
+	r.heard = at
+	r.tables.monitor.Tick(at)
+	r.tables.Feed(packets, at)
+	r.errors = r.tables.Errors(reader)
+	return silence > time.Second
+}
+
+func (r *reception) report(ctx context.Context) {
+	tick := time.NewTicker(time.Second)
+	defer tick.Stop()
+	began, counted := time.Now(), int64(0)
+	for n, last := 1, began; ; n++ {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+		}
+		now := time.Now()
+		r.mu.Lock()
+		signal := tuner.Signal{State: tuner.Locked, Errors: new(r.errors), Overflows: r.overflows}
+		signal.Bitrate = float64((r.tables.packets-counted)*mpegts.PacketSize*8) / now.Sub(last).Seconds()
+		counted, last = r.tables.packets, now
+		switch {
+		case now.Sub(r.heard) <= silenceAfter:
+			// A stream without an SDT still has services to offer.
+			if n%relistEvery == 0 || n >= 3 && r.tables.listed != r.tables.monitor.Revision() {
+				r.tables.list()
+			}
+		case now.Sub(began) < silenceAfter:
+			signal.State = ""
+		default:
+			signal.State = tuner.NoSignal
+		}
+		r.mu.Unlock()
+		if r.measure != nil {
+			r.measure(&signal)
+		}
+		r.sink.Signal(signal)
+	}
+}

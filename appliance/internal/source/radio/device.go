@@ -1,0 +1,95 @@
+package radio
+
+import (
+	"context"
+	"fmt"
+	"hash/crc32"
+	"strings"
+	"sync"
+
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/drivers/fm"
+)
+
+// device is a source as the pool sees it.
+type device struct {
+	opener
+	id       string
+	problem  error // why the source's text cannot be used
+	radio    *Radio
+	receiver *tuner.Receiver
+	// wake makes the keeper look again at once.
+	wake chan struct{}
+
+	mu        sync.Mutex
+	reception *Reception // nil while nothing is received
+	samples   []byte     // the latest, for the spectrum
+	scan      ScanStatus
+	wantScan  bool
+	stopScan  context.CancelFunc
+	lost      int64 // times that samples were lost
+	stalls    int64
+}
+
+// Info implements tuner.Device.
+func (d *device) Info() tuner.Info {
+	info := tuner.Info{ID: d.id, Name: d.String(), Origin: clock.Replay, Format: media.PCM}
+	switch {
+	case d.problem != nil:
+		info.Name = "Radio source"
+	case d.kind == dongleKind:
+		info.Origin = clock.Tuner
+	case d.kind == tcpKind:
+		info.Origin = clock.Network
+	}
+	return info
+}
+
+// Carries implements tuner.Device.
+func (d *device) Carries(t tuner.Tuning) bool {
+	switch {
+	case !t.Band.Analogue():
+		return false
+	case t.Same(d.ownTuning()):
+		return t.Frequency != 0 || !d.tunable()
+	case d.tunable():
+		return t.Frequency >= 10e3 && t.Frequency <= 1766e6
+	}
+	// An IQ file whose frequency is known holds all the stations in its span.
+	distance := t.Frequency - d.middle(0)
+	return d.kind == iqKind && d.frequency != 0 && max(distance, -distance) <= int64(d.rate/2)-channelSpacing
+}
+
+// ownTuning is the one that the source's text gives.
+func (d *device) ownTuning() tuner.Tuning {
+	t := tuning(d.band, d.frequency)
+	if t.Frequency == 0 {
+		// This goes into the station's id, which must outlast a reordering of the sources.
+		t.Detail = fmt.Sprintf("%08x", crc32.ChecksumIEEE([]byte(d.target)))
+	}
+	return t
+}
+
+// Receive implements tuner.Device.
+func (d *device) Receive(ctx context.Context, t tuner.Tuning, sink *tuner.Sink) error {
+	if d.problem != nil {
+		return d.problem
+	}
+	defer func() {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.reception, d.samples = nil, d.samples[:0]
+	}()
+	if d.kind == logKind {
+		return newListener(d, t, sink).replay(ctx)
+	}
+	return newListener(d, t, sink).demodulate(ctx)
+}
+
+func tuning(band fm.Band, frequency int64) tuner.Tuning {
+	return tuner.Tuning{Band: tuner.Band(strings.ToUpper(string(band))), Frequency: frequency}
+}
+
+func bandOf(t tuner.Tuning) fm.Band { return fm.Band(strings.ToLower(string(t.Band))) }

@@ -1,0 +1,199 @@
+package radio
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
+	"github.com/aerialbox/aerial/drivers/fm"
+)
+
+const (
+	reviewEvery = 2 * time.Second
+	// A scan that failed is tried again after retryScan, and one that found
+	// nothing after rescanEmpty.
+	retryScan   = 10 * time.Second
+	rescanEmpty = 2 * time.Minute
+	// rescanLost is how long a picked station may be gone before a new scan:
+	// the box may have moved.
+	rescanLost = 10 * time.Minute
+	// clockCandidates is how many of the best stations are tried for a clock.
+	clockCandidates = 6
+)
+
+// ScanStatus says how a receiver's scanning is.
+type ScanStatus struct {
+	Running bool `json:"running"`
+	Progress
+	// Error is why the last scan failed.
+	Error string `json:"error,omitempty"`
+}
+
+// keeper decides where a device rests, and runs its scans.
+type keeper struct {
+	*device
+	home     tuner.Tuning
+	priority tuner.Priority
+	picked   bool // the home is the keeper's own choice
+	heardAt  time.Time
+	nextScan time.Time // no scan of the keeper's own before then
+	listed   []tuner.Station
+}
+
+// errUnplugged is the cause with which an unplugged dongle's keeper is stopped.
+var errUnplugged = errors.New("the dongle was unplugged")
+
+// keep runs until ctx ends, and then takes the device out of the pool.
+func (k *keeper) keep(ctx context.Context) {
+	defer func() {
+		k.radio.tuners.SetStations(k.id, nil)
+		// The station of an unplugged dongle stays, as stale, for when it is
+		// back. New settings may name another station, or none.
+		if !errors.Is(context.Cause(ctx), errUnplugged) {
+			k.leaveHome(tuner.Idle)
+		}
+		k.receiver.Remove()
+	}()
+	ticker := time.NewTicker(reviewEvery)
+	defer ticker.Stop()
+	for {
+		k.mu.Lock()
+		asked := k.wantScan
+		k.wantScan = false
+		k.mu.Unlock()
+		switch {
+		case asked:
+			k.runScan(ctx, tuner.Operator)
+		case k.needsScan():
+			k.leaveHome(tuner.Idle)
+			k.runScan(ctx, tuner.Listener)
+		}
+		k.review()
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-k.wake:
+		}
+	}
+}
+
+func (k *keeper) needsScan() bool {
+	if !k.picked || time.Now().Before(k.nextScan) {
+		return false
+	}
+	if k.home.Frequency == 0 {
+		return true
+	}
+	if status := k.receiver.Status(); !status.Home || status.Condition != tuner.NoSignal {
+		k.heardAt = time.Now()
+	}
+	return time.Since(k.heardAt) > rescanLost
+}
+
+func (k *keeper) runScan(ctx context.Context, priority tuner.Priority) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	show := func(status ScanStatus) {
+		k.mu.Lock()
+		defer k.mu.Unlock()
+		k.scan, k.stopScan = status, stop
+	}
+	err := k.receiver.Borrow(ctx, priority, "a scan", func(ctx context.Context) error {
+		survey, err := k.survey(ctx, func(p Progress) { show(ScanStatus{Running: true, Progress: p}) })
+		if err == nil {
+			k.log.Info("scanned the FM band", "stations", len(survey.Stations))
+			k.radio.memory.surveyed(k.site(), survey, !k.tunable())
+		}
+		return err
+	})
+	k.heardAt, k.nextScan = time.Now(), time.Now().Add(rescanEmpty)
+	condition, status := tuner.NoSignal, ScanStatus{}
+	switch {
+	case err == nil:
+	case errors.Is(err, context.Canceled):
+		condition = tuner.Idle
+	default:
+		condition, status.Error, k.nextScan = tuner.Failed, err.Error(), time.Now().Add(retryScan)
+		if errors.Is(err, tuner.ErrBusy) || errors.Is(err, tuner.ErrPreempted) {
+			condition = tuner.Idle
+		}
+		if status.Error != k.status().Scan.Error {
+			k.log.Warn("could not scan the FM band", "error", err)
+		}
+	}
+	if k.review(); k.home.Band == "" {
+		k.leaveHome(condition)
+	}
+	show(status)
+}
+
+func (k *keeper) leaveHome(why tuner.Condition) {
+	k.home = tuner.Tuning{}
+	k.receiver.ClearHome(why)
+}
+
+// review brings the pool's stations and the device's home up to date.
+func (k *keeper) review() {
+	known := k.radio.memory.site(k.site())
+	var stations []tuner.Station
+	for _, s := range known.Stations {
+		stations = append(stations, tuner.Station{Name: s.Label(), Kind: programme.Radio, Tuning: tuning(fm.WFM, s.Frequency)})
+	}
+	if !slices.Equal(stations, k.listed) {
+		k.listed = stations
+		k.radio.tuners.SetStations(k.id, stations)
+	}
+
+	home, priority := k.ownTuning(), tuner.Bridge
+	if k.picked = false; k.tunable() && k.frequency == 0 {
+		if !k.radio.leads(k.device) {
+			return // a spare, for listeners and jobs
+		}
+		frequency := cmp.Or(hertz(k.radio.settings.Frequency), known.Chosen)
+		if frequency == 0 {
+			status := k.radio.clock.Status()
+			onDVB := status.Kind == clock.DVB && status.State == clock.Locked
+			if k.picked, frequency = true, pick(known.Stations, !onDVB); onDVB {
+				priority = tuner.Background
+			}
+		}
+		if frequency == 0 {
+			return
+		}
+		home = tuning(fm.WFM, frequency)
+	}
+	if home != k.home || priority != k.priority {
+		if k.picked && home != k.home {
+			k.log.Info("picked an FM station", "frequency", FormatFrequency(home.Frequency))
+		}
+		k.home, k.priority, k.heardAt = home, priority, time.Now()
+		k.receiver.SetHome(home, priority)
+	}
+}
+
+// pick returns the frequency to rest on: that of the best station with RDS.
+// For a clock it goes down the best few, past those found to have none or a
+// wrong one, and keeps to the first that is right.
+func pick(stations []Station, forClock bool) int64 {
+	if len(stations) == 0 {
+		return 0
+	}
+	rank := func(s Station) int { return min(len(s.PI), 1) + min(len(s.Name), 1) }
+	ranked := slices.SortedStableFunc(slices.Values(stations), func(a, b Station) int {
+		return cmp.Or(cmp.Compare(rank(b), rank(a)), cmp.Compare(b.SNR, a.SNR))
+	})
+	best := ranked[:min(len(ranked), clockCandidates)]
+	for _, wanted := range []verdict{clockGood, clockUnknown} {
+		i := slices.IndexFunc(best, func(s Station) bool { return s.Name != "" && s.Clock == wanted })
+		if i >= 0 && (forClock || wanted == clockGood) {
+			return best[i].Frequency
+		}
+	}
+	return ranked[0].Frequency
+}

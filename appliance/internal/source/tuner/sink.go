@@ -1,0 +1,166 @@
+package tuner
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
+)
+
+// Sink takes all that a Device hears on one tuning. No method waits for a consumer.
+type Sink struct {
+	receiver *Receiver
+	tuning   Tuning
+	source   string
+	started  time.Time
+	stop     context.CancelCauseFunc
+	home     atomic.Bool
+	streams  atomic.Pointer[[]*tap] // replaced under the pool's lock, never changed
+	signal   atomic.Pointer[Signal]
+	failure  atomic.Pointer[error]
+	marked   atomic.Bool
+	dropped  atomic.Int64
+
+	stations []Station // guarded by the pool's lock
+}
+
+// tune starts a reception, once the device's last user has let go.
+func (r *Receiver) tune(t Tuning) *Sink {
+	ctx, stop := context.WithCancelCause(context.Background())
+	s := &Sink{receiver: r, tuning: t, source: r.source(t), started: time.Now(), stop: stop}
+	s.home.Store(r.home != nil && r.home.Same(t))
+	s.signal.Store(&Signal{})
+	r.reception = s
+	wait, done := r.handOver()
+	go func() {
+		defer done()
+		wait()
+		supervise.Run(ctx, r.pool.log.With("receiver", r.info.Name), 10*time.Second, func(ctx context.Context) error {
+			return r.device.Receive(ctx, t, s)
+		}, s.failed)
+		s.finish(context.Cause(ctx))
+	}()
+	return s
+}
+
+func (s *Sink) failed(err error) {
+	s.Signal(Signal{})
+	s.failure.Store(&err)
+}
+
+func (s *Sink) finish(cause error) {
+	p := s.receiver.pool
+	if s.home.Load() {
+		p.programmes.Lost(s.source)
+		p.clock.Hold(s.source, cause.Error())
+	} else {
+		p.programmes.Forget(s.source)
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	s.receiver.dropped += s.dropped.Load()
+}
+
+func (s *Sink) consumers() []*tap {
+	if list := s.streams.Load(); list != nil {
+		return *list
+	}
+	return nil
+}
+
+// Wanted reports whether anyone takes what Publish is given.
+func (s *Sink) Wanted() bool { return len(s.consumers()) > 0 }
+
+// Publish hands media in the device's Format to the consumers. It copies
+// c.Data, so the caller may reuse it.
+func (s *Sink) Publish(c media.Chunk) {
+	consumers := s.consumers()
+	if len(consumers) == 0 {
+		return
+	}
+	c.Data = bytes.Clone(c.Data)
+	for _, consumer := range consumers {
+		if !consumer.queue.Push(c) {
+			s.dropped.Add(int64(len(c.Data)))
+		}
+	}
+}
+
+// Signal reports the state of reception. Call it about once a second.
+func (s *Sink) Signal(signal Signal) {
+	if old := s.signal.Swap(&signal); old.State == Locked && signal.State != Locked {
+		s.receiver.pool.programmes.Lost(s.source)
+		s.receiver.pool.clock.Hold(s.source, "the signal was lost")
+	}
+	if signal.State != "" {
+		s.failure.Store(nil)
+	}
+}
+
+// Mark passes on a time signal: it was at least utc at the instant at.
+func (s *Sink) Mark(kind clock.Kind, utc, at time.Time) {
+	s.marked.Store(true)
+	if s.keepsTime() {
+		s.receiver.pool.clock.Mark(s.mark(kind, utc, at))
+		s.receiver.pool.programmes.ClockStarted()
+	}
+}
+
+// Check passes on a time signal that only confirms the marks: DVB's TOT.
+func (s *Sink) Check(utc, at time.Time) {
+	if s.keepsTime() {
+		s.receiver.pool.clock.Check(s.mark(clock.DVB, utc, at))
+	}
+}
+
+// Distrust passes on a time signal that is known to be wrong.
+func (s *Sink) Distrust(kind clock.Kind, utc, at time.Time) {
+	s.receiver.pool.clock.Distrust(s.mark(kind, utc, at))
+}
+
+func (s *Sink) keepsTime() bool {
+	return s.home.Load() && time.Since(s.started) >= time.Duration(s.receiver.timeDelay.Load())
+}
+
+func (s *Sink) mark(kind clock.Kind, utc, at time.Time) clock.Mark {
+	return clock.Mark{Source: s.source, Origin: s.receiver.info.Origin, Kind: kind, UTC: utc, At: at}
+}
+
+// Zone passes on the local time that the broadcast announces.
+func (s *Sink) Zone(z clock.Zone) { s.receiver.pool.clock.SetZone(s.source, z) }
+
+// Announce passes on what is in a service's now or next slot.
+func (s *Sink) Announce(a programme.Announcement) { s.receiver.pool.programmes.Announce(s.source, a) }
+
+// Services gives the whole list of services heard of. Those not marked Other
+// become stations. An analogue station without RDS is listed by giving it a
+// name and a zero Key; it stays out of the programme table.
+func (s *Sink) Services(list []programme.Service) {
+	p := s.receiver.pool
+	p.programmes.SetServices(s.source, slices.DeleteFunc(slices.Clone(list), func(v programme.Service) bool { return v.Key == programme.Key{} }))
+	var stations []Station
+	for _, v := range list {
+		if !v.Other && v.Kind != programme.Data {
+			stations = append(stations, Station{Name: v.Name, Kind: v.Kind, Tuning: s.tuning, Key: v.Key}.withID())
+		}
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if s.home.Load() {
+		s.receiver.homeStations = stations
+	}
+	if !slices.Equal(stations, s.stations) {
+		s.stations = stations
+		p.touch()
+	}
+}
+
+// errClosed ends a stream that its own consumer closed.
+var errClosed = errors.New("the stream is closed")

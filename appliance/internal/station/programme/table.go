@@ -1,0 +1,254 @@
+package programme
+
+import (
+	"cmp"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
+)
+
+// MaxServices bounds the table. The largest satellite networks announce about
+// 1,500 services; further ones are ignored.
+const MaxServices = 4096
+
+// Clock gives the broadcast time of a local instant.
+type Clock interface {
+	At(instant time.Time) (time.Time, bool)
+}
+
+// Options configures a Table.
+type Options struct {
+	Clock Clock
+	// Path is the file that keeps time zero across restarts; none if empty.
+	Path string
+	Log  *slog.Logger
+}
+
+// Table merges what all receivers hear.
+type Table struct {
+	clock    Clock
+	log      *slog.Logger
+	file     store.File[[]saved]
+	snapshot atomic.Pointer[Snapshot] // nil when out of date
+	unsaved  chan struct{}
+
+	mu       sync.Mutex
+	services map[Key]*service
+	restored map[Key][]airing // from the file, until the service is heard
+	changed  chan struct{}
+}
+
+// service is the table's state for one key.
+type service struct {
+	Service
+	namedBy   string // the source whose service list has it
+	source    string // the source whose events count
+	actual    bool   // that source carries the service itself
+	lost      bool
+	heard     time.Time // when the present slot was last announced
+	now, next *Event
+	airings   []airing // the programmes seen lately, the present one last
+}
+
+// New returns a table that holds no services, and the time zeros in o.Path.
+func New(o Options) *Table {
+	t := &Table{
+		clock: o.Clock, log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
+		file:    store.File[[]saved]{Path: o.Path, Version: 1},
+		unsaved: make(chan struct{}, 1), changed: make(chan struct{}),
+		services: make(map[Key]*service), restored: make(map[Key][]airing),
+	}
+	t.load()
+	return t
+}
+
+// Snapshot returns the table as it is. It is cheap: the same snapshot is
+// returned until something changes.
+func (t *Table) Snapshot() *Snapshot {
+	if s := t.snapshot.Load(); s != nil {
+		return s
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.snapshot.Load() == nil {
+		t.snapshot.Store(&Snapshot{Entries: t.entries(), Changed: t.changed})
+	}
+	return t.snapshot.Load()
+}
+
+func (t *Table) touch() {
+	if t.snapshot.Swap(nil) != nil {
+		close(t.changed)
+		t.changed = make(chan struct{})
+	}
+}
+
+// entries lists the services. Where two share a name or a number, it goes to
+// one that we receive, and among those to the lowest key.
+func (t *Table) entries() []Entry {
+	entries := make([]Entry, 0, len(t.services))
+	for _, s := range t.services {
+		e := Entry{Service: s.Service, Now: s.now, Next: s.next, Stale: s.lost}
+		e.Other = !s.actual && (s.Other || s.namedBy == "")
+		if s.now != nil {
+			e.TimeZero, e.Estimated = s.airings[len(s.airings)-1].timeZero(*s.now)
+			if s.now.Start.IsZero() {
+				now := *s.now
+				now.Start, e.Now = e.TimeZero, &now
+			}
+		}
+		entries = append(entries, e)
+	}
+	slices.SortFunc(entries, func(a, b Entry) int {
+		if a.Other == b.Other {
+			return a.Key.compare(b.Key)
+		} else if a.Other {
+			return 1
+		}
+		return -1
+	})
+	names, numbers := make(map[string]bool), make(map[int]bool)
+	for i := range entries {
+		e := &entries[i]
+		if name := channelName(e.Name); !names[name] {
+			names[name], e.Channel = true, name
+		}
+		for e.Number = int(e.Key.Service); numbers[e.Number]; {
+			e.Number += 1 << 16
+		}
+		numbers[e.Number] = true
+	}
+	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.Number, b.Number) })
+	return entries
+}
+
+// service returns the state for a key, or nil if the table is full.
+func (t *Table) service(k Key) *service {
+	s := t.services[k]
+	if s == nil && len(t.services) < MaxServices {
+		s = &service{Service: Service{Key: k}, airings: t.restored[k]}
+		delete(t.restored, k)
+		t.services[k] = s
+		t.touch()
+	}
+	return s
+}
+
+// SetServices gives the whole list of services that a source names. Those that
+// it named before and no longer does are removed.
+func (t *Table) SetServices(source string, list []Service) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	listed := make(map[Key]bool, len(list))
+	var own *Key // any service of the source's own multiplex
+	for _, described := range list {
+		if listed[described.Key] = true; !described.Other {
+			own = &described.Key
+		}
+		s := t.service(described.Key)
+		if s == nil || described.Other && s.namedBy != "" && s.namedBy != source && !s.Other {
+			continue // a service's own multiplex knows best
+		}
+		if s.namedBy = source; s.Service != described {
+			s.Service = described
+			t.touch()
+		}
+	}
+	t.remove(func(s *service) bool {
+		if s.namedBy == "" && s.source == source && s.actual && own != nil {
+			// Its events came first, under ids that prove not to be the multiplex's.
+			return s.Key.Network != own.Network || s.Key.TransportStream != own.TransportStream
+		}
+		return s.namedBy == source && !listed[s.Key]
+	})
+}
+
+// Forget removes all that only this source told.
+func (t *Table) Forget(source string) {
+	t.Lost(source)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.remove(func(s *service) bool { return cmp.Or(s.namedBy, s.source) == source })
+}
+
+func (t *Table) remove(gone func(*service) bool) {
+	maps.DeleteFunc(t.services, func(k Key, s *service) bool {
+		if !gone(s) {
+			return false
+		}
+		if len(s.airings) > 0 && len(t.restored) < MaxServices {
+			t.restored[k] = s.airings
+		}
+		t.touch()
+		return true
+	})
+}
+
+// Lost says that a source is not being received. Its services stay, as stale.
+func (t *Table) Lost(source string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range t.services {
+		if s.source == source && !s.lost {
+			s.lost = true
+			t.touch()
+		}
+	}
+}
+
+// Announcement is one hearing of what is in a service's slot.
+type Announcement struct {
+	Key  Key
+	Slot Slot
+	// Event is nil when the broadcast says that the slot is empty. The table
+	// keeps the pointer, so the event must not change afterwards.
+	Event *Event
+	// Other says that it was heard on another multiplex than the service's.
+	Other bool
+	// At is the arrival, from time.Now.
+	At time.Time
+}
+
+// Announce takes in what a source says. Repeats are cheap, and expected.
+func (t *Table) Announce(source string, a Announcement) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	s := t.service(a.Key)
+	if s == nil {
+		return
+	}
+	// Multiplexes announce a change at different moments. Listening to two
+	// would make the programme flip back and forth.
+	if better := !a.Other && !s.actual; s.source != source && s.source != "" && !s.lost && !better {
+		return
+	}
+	if s.source == source && s.actual && a.Other && !s.lost {
+		return
+	}
+	if s.source != source || s.actual == a.Other {
+		s.source, s.actual = source, !a.Other
+		t.touch()
+	}
+	slot := &s.next
+	if a.Slot == Now {
+		slot = &s.now
+		if s.lost {
+			t.touch()
+		}
+		if a.Event != nil && !equal(s.now, a.Event) {
+			t.present(s, *a.Event, a.At)
+		}
+		s.heard, s.lost = a.At, false
+	}
+	if !equal(*slot, a.Event) {
+		*slot = a.Event
+		t.touch()
+	}
+}
+
+func equal(a, b *Event) bool { return a == b || a != nil && b != nil && *a == *b }
