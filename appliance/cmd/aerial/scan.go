@@ -12,6 +12,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/source/dvbtuner"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
 
@@ -50,7 +51,7 @@ func (c *scanCmd) Run(ctx context.Context) (err error) {
 		err = errors.Join(err, radioErr)
 	}
 	if result.Imported == nil && result.Multiplexes == nil && result.Radio == nil {
-		return cmp.Or(err, conditionError(tuner.NoTuner))
+		return cmp.Or(err, conditionError(station.NoTuner))
 	}
 	if c.JSON {
 		return errors.Join(err, printJSON(result))
@@ -66,7 +67,7 @@ func (c *scanCmd) Run(ctx context.Context) (err error) {
 	return err
 }
 
-func conditionError(c tuner.Condition) error {
+func conditionError(c station.Condition) error {
 	message, advice := c.Explain()
 	return fmt.Errorf("%s. %s", message, advice)
 }

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
 // TestMain seeds the property tests. -rapid.seed=N tries other cases.
@@ -82,14 +83,14 @@ func TestBadAlarmsAreExplained(t *testing.T) {
 
 func TestStationsAreNamed(t *testing.T) {
 	pool := tuner.NewPool(tuner.Options{})
-	pool.SetStations("scan", []tuner.Station{
-		{Name: "Four", Tuning: tuner.Tuning{Band: tuner.WFM, Frequency: 93_500_000}},
-		{Name: "Television", Tuning: tuner.Tuning{Band: tuner.DVBT, Frequency: 490_000_000}},
+	pool.SetStations("scan", []station.Station{
+		{Name: "Four", Tuning: station.Tuning{Band: station.WFM, Frequency: 93_500_000}},
+		{Name: "Television", Tuning: station.Tuning{Band: station.DVBT, Frequency: 490_000_000}},
 	})
 	for station, want := range map[string]string{
 		"four": "Four", "wfm-93500": "Four", "94,2 MHz": "94.2 MHz", "wfm-100100": "100.1 MHz", "Television": "", "490": "", "NaN": "",
 	} {
-		if got, err := (BoxStations{Tuners: pool}).Describe(station, true); got != want || (err == nil) != (want != "") {
+		if got, err := (BoxStations{Catalogue: pool.Catalogue}).Describe(station, true); got != want || (err == nil) != (want != "") {
 			t.Errorf("%s is %q, %v", station, got, err)
 		}
 	}

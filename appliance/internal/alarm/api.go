@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
@@ -96,11 +96,11 @@ type changed struct {
 
 // Register adds the page and its API. Alarms tell when someone is at home, so
 // even reading them needs the password. stations lists what the page offers.
-func (c *Clock) Register(routes *web.Routes, stations func() []tuner.Station) {
+func (c *Clock) Register(routes *web.Routes, stations func() []station.Station) {
 	routes.Page(web.Page{Name: "alarm", Title: "Alarms", Order: 45, Files: pageFiles, Guarded: true})
 	routes.Guarded("GET /api/alarm", web.Get(func(*http.Request) (Status, error) { return c.Status(), nil }))
-	routes.Guarded("GET /api/alarm/stations", web.Get(func(*http.Request) ([]tuner.Station, error) {
-		return slices.DeleteFunc(stations(), func(s tuner.Station) bool { return s.Tuning.Band.DVB() }), nil
+	routes.Guarded("GET /api/alarm/stations", web.Get(func(*http.Request) ([]station.Station, error) {
+		return slices.DeleteFunc(stations(), func(s station.Station) bool { return s.Tuning.Band.DVB() }), nil
 	}))
 	routes.Guarded("POST /api/alarm/alarms", web.Call(func(_ *http.Request, fields json.RawMessage) (Alarm, error) {
 		return c.patch(Default(), fields)

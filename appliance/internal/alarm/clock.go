@@ -29,7 +29,7 @@ type Stations interface {
 	// With broadcast, an internet station will not do.
 	Describe(station string, broadcast bool) (string, error)
 	// Open returns sound for the speaker, until ctx ends. occasion is as in
-	// tuner.Request, and an error that wraps tuner.ErrFinal is not retried.
+	// station.Request, and an error that wraps station.ErrFinal is not retried.
 	Open(ctx context.Context, station, occasion string) (io.ReadCloser, error)
 }
 

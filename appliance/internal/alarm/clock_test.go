@@ -16,7 +16,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
 // The stations give a constant level, by which they are told apart.
@@ -79,21 +79,21 @@ func (b *bedroom) run() {
 
 func (b *bedroom) reboot() { b.powerOff(); b.powerOn() }
 
-func (*bedroom) Describe(station string, _ bool) (string, error) { return station, nil }
+func (*bedroom) Describe(name string, _ bool) (string, error) { return name, nil }
 
-func (b *bedroom) Open(ctx context.Context, station, occasion string) (io.ReadCloser, error) {
-	switch station {
+func (b *bedroom) Open(ctx context.Context, name, occasion string) (io.ReadCloser, error) {
+	switch name {
 	case "fm":
 		return level(func() (int32, error) { return fmLevel, nil }), nil
 	case "no dongle":
-		return nil, tuner.ErrNoReceiver
+		return nil, station.ErrNoReceiver
 	}
 	b.mu.Lock()
 	b.opens, b.occasions = append(b.opens, time.Since(b.midnight)), append(b.occasions, occasion)
 	b.mu.Unlock()
-	switch station {
+	switch name {
 	case "refused":
-		return nil, fmt.Errorf("geolocation: %w", tuner.ErrFinal)
+		return nil, fmt.Errorf("geolocation: %w", station.ErrFinal)
 	case "hangs":
 		<-ctx.Done()
 		return nil, ctx.Err()
@@ -120,8 +120,8 @@ func (l level) Read(p []byte) (int, error) {
 }
 
 // set makes an alarm for one minute past midnight, at full volume.
-func (b *bedroom) set(station, fallback string, change ...func(*Alarm)) {
-	a := Alarm{Enabled: true, Time: "00:01", Station: station, Fallback: fallback, Volume: 100, SnoozeMinutes: 1, RingMinutes: 5}
+func (b *bedroom) set(name, fallback string, change ...func(*Alarm)) {
+	a := Alarm{Enabled: true, Time: "00:01", Station: name, Fallback: fallback, Volume: 100, SnoozeMinutes: 1, RingMinutes: 5}
 	for _, f := range change {
 		f(&a)
 	}
@@ -183,19 +183,19 @@ func TestAlarmStartsEarlyMutedAndRamps(t *testing.T) {
 
 func TestAlarmSoundsWhenItsStationFails(t *testing.T) {
 	for _, c := range []struct {
-		station, fallback string
-		at                float64
-		want              string
+		name, fallback string
+		at             float64
+		want           string
 	}{
 		{"refused", "fm", 60.6, "fm"}, {"refused", "no dongle", 61, "tone"}, {"hangs", "", 64, "tone"},
 	} {
 		inBedroom(t, func(t *testing.T, b *bedroom) {
-			b.set(c.station, c.fallback)
+			b.set(c.name, c.fallback)
 			b.want(59.9, "silence")
 			b.want(c.at, c.want)
 			b.want(67, c.want)
 			if opens, _ := b.requests(); len(opens) != 1 || b.Status().Alarms[0].Problem == "" {
-				t.Errorf("%s was opened at %v; status %+v", c.station, opens, b.Status())
+				t.Errorf("%s was opened at %v; status %+v", c.name, opens, b.Status())
 			}
 		})
 	}

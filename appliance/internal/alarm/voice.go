@@ -12,7 +12,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
 const (
@@ -64,7 +64,7 @@ func (v *voice) start(ctx context.Context, spk Speaker) {
 		defer close(v.done)
 		for wait := firstRetry; ; wait = min(2*wait, lastRetry) {
 			err := v.play(ctx, spk)
-			if v.note(time.Time{}, err); errors.Is(err, tuner.ErrFinal) || !supervise.Sleep(ctx, wait, nil) {
+			if v.note(time.Time{}, err); errors.Is(err, station.ErrFinal) || !supervise.Sleep(ctx, wait, nil) {
 				return
 			}
 		}

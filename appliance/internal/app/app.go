@@ -66,6 +66,7 @@ type box struct {
 	star     *star.Server
 	registry *prometheus.Registry
 	parts    *part.Set
+	tuners   *tuner.Pool
 	// password returns the password in force.
 	password func() string
 }
@@ -158,11 +159,12 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 	if b.board.OnImage() {
 		system = b.board
 	}
+	b.tuners = tuner.NewPool(tuner.Options{Clock: broadcast, Programmes: programmes, Log: b.log})
 	b.parts = &part.Set{Settings: current.Load(), Web: b.web, Registry: b.registry, Env: part.Env{
 		DataDir: opts.DataDir, Bind: opts.Bind, BasePort: opts.BasePort, Demo: opts.Demo, Log: b.log,
 		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes,
-		Tuners:  tuner.NewPool(tuner.Options{Clock: broadcast, Programmes: programmes, Log: b.log}),
-		Speaker: speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Log: b.log}),
+		Catalogue: b.tuners.Catalogue,
+		Speaker:   speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Log: b.log}),
 	}}
 	return b, nil
 }

@@ -68,7 +68,7 @@ func (b *box) wallClockPart() part.Part {
 
 func (b *box) listenPart() part.Part {
 	return part.Part{Name: "listen", Start: func(env *part.Env) (part.Run, error) {
-		streams.New(env.Tuners, env.Programmes).Register(env.Routes)
+		streams.New(env.Catalogue, env.Programmes).Register(env.Routes)
 		return nil, nil
 	}}
 }

@@ -47,7 +47,8 @@ func (b *box) dashboardParts() []part.Part {
 	renamed := part.Uses(func(s settings.Settings) naming { return naming{s.Name, s.Web} })
 	return []part.Part{
 		{Name: "dashboard", Start: func(env *part.Env) (part.Run, error) {
-			return dashboard.Start(env, dashboard.Options{
+			return dashboard.Start(env.Routes, env.Metrics, dashboard.Options{
+				DataDir: env.DataDir, BasePort: env.BasePort, Clock: env.Clock, Programmes: env.Programmes, Catalogue: env.Catalogue, Log: env.Log,
 				Store: b.store, Logs: b.book, Board: b.board, Gatherer: b.registry, Started: started,
 				SourcesOverridden: len(b.opts.Sources) > 0,
 				Parts:             b.parts.States,
@@ -72,7 +73,7 @@ func (b *box) selfTest(ctx context.Context) selftest.Report {
 	return selftest.Run(ctx, selftest.Options{
 		Settings: b.parts.Settings.Current(), SettingsProblem: b.store.Problem(),
 		Board: b.board.Status(env.DataDir), DVB: dvb.Kernel{},
-		Running: &selftest.Running{Reception: env.Tuners.Status(), Clock: env.Clock.Status(), Parts: b.parts.States()},
+		Running: &selftest.Running{Reception: env.Catalogue.Status(), Clock: env.Clock.Status(), Parts: b.parts.States()},
 	})
 }
 

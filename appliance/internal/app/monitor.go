@@ -41,7 +41,7 @@ func siteOptions(env *part.Env) monitor.Options {
 		Dir: filepath.Join(env.DataDir, "monitor"), Interval: time.Duration(m.Interval), UploadRate: m.UploadRate * 1000 / 8,
 		Coding: record.Coding{FLAC: m.Format == "flac", Stereo: m.Stereo, BitRate: m.BitRate * 1000},
 		Zone:   env.Settings.TimeZone, Port: env.BasePort,
-		Tuners: env.Tuners, Programmes: env.Programmes, Now: env.Wall.Now, Free: disk.Free, Log: env.Log,
+		Catalogue: env.Catalogue, Now: env.Wall.Now, Free: disk.Free, Log: env.Log,
 	}
 	if len(m.UploadHours) > 0 {
 		zone := env.Settings.Location()

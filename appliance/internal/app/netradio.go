@@ -40,12 +40,12 @@ func (n *netRadio) assemble(env *part.Env) (err error) {
 		if err != nil {
 			return err
 		}
-		env.Tuners.AddProvider(n.radio)
+		env.Catalogue.Add(n.radio)
 	}
 	if n.alarms == nil {
 		n.alarms, err = alarm.New(alarm.Options{
 			Path: filepath.Join(env.DataDir, "alarms.json"), Now: env.Wall.Now, Zone: n.zone.Load,
-			Stations: alarm.BoxStations{Radio: n.radio, Tuners: env.Tuners},
+			Stations: alarm.BoxStations{Radio: n.radio, Catalogue: env.Catalogue},
 			Speaker:  env.Speaker, OnRing: n.radio.StopPlaying, Log: env.Log,
 		})
 	}
@@ -64,7 +64,7 @@ func (n *netRadio) start(env *part.Env) (part.Run, error) {
 	n.radio.Configure(stations, section.Lists)
 	n.zone.Store(env.Settings.Location())
 	n.radio.Register(env.Routes)
-	n.alarms.Register(env.Routes, env.Tuners.Stations)
+	n.alarms.Register(env.Routes, env.Catalogue.Stations)
 
 	return func(ctx context.Context) error {
 		group, ctx := errgroup.WithContext(ctx)

@@ -26,7 +26,7 @@ func (b *box) nmosPart() part.Part {
 		}
 		var receivers []*tuner.Receiver
 		for i, source := range nmosSettingsOf(env.Settings).sources {
-			receivers = append(receivers, nmosStream(env, fmt.Sprintf("nmos%d", i+1), source).AddTo(env.Tuners))
+			receivers = append(receivers, nmosStream(env, fmt.Sprintf("nmos%d", i+1), source).AddTo(b.tuners))
 		}
 		return func(ctx context.Context) error {
 			for _, r := range receivers {
@@ -65,7 +65,7 @@ func startNode(env *part.Env) (part.Run, error) {
 		return nil, err
 	}
 	opts := nmosnode.Options{
-		Settings: env.Settings.NMOS, Name: env.Settings.Name, DataDir: env.DataDir, Tuners: env.Tuners, Log: env.Log,
+		Settings: env.Settings.NMOS, Name: env.Settings.Name, DataDir: env.DataDir, Catalogue: env.Catalogue, Log: env.Log,
 		HTTP: netip.AddrPortFrom(listener.AddrPort().Addr().Unmap(), listener.AddrPort().Port()),
 		Now:  func() time.Time { now, _ := env.Wall.Now(); return now },
 	}

@@ -15,7 +15,7 @@ func (b *box) radioPart() part.Part {
 		Changed: func(old, next settings.Settings) bool { return old.Radio != next.Radio || sourcesChanged(old, next) },
 		Start: func(env *part.Env) (part.Run, error) {
 			r := radio.New(radio.Options{
-				Settings: env.Settings.Radio, Sources: env.Settings.Sources, DataDir: env.DataDir, Tuners: env.Tuners,
+				Settings: env.Settings.Radio, Sources: env.Settings.Sources, DataDir: env.DataDir, Tuners: b.tuners,
 				Clock: env.Clock, Synchronised: env.Wall.Synchronised, BuildDate: version.BuildDate(), Log: env.Log,
 			})
 			r.Register(env.Routes)

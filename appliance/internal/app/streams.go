@@ -46,7 +46,7 @@ func (b *box) streamsPart() part.Part {
 			switch tuner.Classify(source) {
 			case tuner.DemoSource, tuner.FileSource, tuner.NetworkSource, tuner.UnknownSource:
 				stream := multiplex.NewSource(fmt.Sprintf("source%d", i+1), source, env.Settings.DVB.Text())
-				receivers = append(receivers, stream.AddTo(env.Tuners))
+				receivers = append(receivers, stream.AddTo(b.tuners))
 			case tuner.DVBSource, tuner.RadioSource, tuner.NMOSSource:
 			}
 		}

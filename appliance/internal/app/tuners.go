@@ -23,7 +23,7 @@ func (b *box) tunersPart() part.Part {
 			named[index] = tuning
 		}
 		keeper := dvbtuner.NewKeeper(dvbtuner.Options{
-			Host: dvb.NewKernel(), Pool: env.Tuners, File: dvbtuner.File(env.DataDir),
+			Host: dvb.NewKernel(), Pool: b.tuners, File: dvbtuner.File(env.DataDir),
 			All: len(env.Settings.Sources) == 0, Named: named,
 			Text: env.Settings.DVB.Text(), ChannelWidth: env.Settings.DVB.ChannelWidth * 1e6,
 			SystemTimeSound: env.Wall.Synchronised, Earliest: version.BuildDate(), Log: env.Log,

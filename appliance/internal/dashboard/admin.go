@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -43,7 +43,7 @@ func (d *dashboard) saveSettings(r *http.Request, change settings.Change) (setti
 	} else if err != nil {
 		return settingsView{}, err
 	}
-	d.env.Log.Info("settings saved", "client", r.RemoteAddr)
+	d.Log.Info("settings saved", "client", r.RemoteAddr)
 	return d.settings(r)
 }
 
@@ -68,8 +68,8 @@ func (d *dashboard) logs(r *http.Request) (logPage, error) {
 // system is the answer to GET /api/system: the status, with what only the owner sees.
 type system struct {
 	status
-	Parts    []part.State `json:"parts"`
-	Platform string       `json:"platform"`
+	Parts    []supervise.State `json:"parts"`
+	Platform string            `json:"platform"`
 }
 
 func (d *dashboard) system(*http.Request) (system, error) {

@@ -15,11 +15,14 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/station"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
@@ -35,8 +38,15 @@ type Board interface {
 	Warnings() []string
 }
 
-// Options is what the dashboard needs beyond a part's Env.
+// Options is what the dashboard shows.
 type Options struct {
+	DataDir    string
+	BasePort   int
+	Clock      *clock.Clock
+	Programmes *programme.Table
+	Catalogue  *station.Catalogue
+	Log        *slog.Logger
+
 	Store    *settings.Store
 	Logs     *logbook.Book
 	Board    Board
@@ -46,7 +56,7 @@ type Options struct {
 	// SourcesOverridden says that the command line gave the sources.
 	SourcesOverridden bool
 	// Parts returns the state of every part.
-	Parts func() []part.State
+	Parts func() []supervise.State
 	// Secrets returns what must not be shown.
 	Secrets func() []string
 	// CheckSource says why a source can never work.
@@ -69,15 +79,14 @@ type Reach struct {
 
 type dashboard struct {
 	Options
-	env     *part.Env
 	history history
 	testing sync.Mutex // held during a self-test
 }
 
 // Start registers the pages, routes and metrics. The work that it returns keeps
 // the signal history.
-func Start(env *part.Env, opts Options) (part.Run, error) {
-	d := &dashboard{Options: opts, env: env}
+func Start(routes *web.Routes, metrics prometheus.Registerer, opts Options) (func(context.Context) error, error) {
+	d := &dashboard{Options: opts}
 	for _, p := range []web.Page{
 		{Name: "home", Title: "Overview", Order: 0},
 		{Name: "signal", Title: "Signal", Order: 10},
@@ -89,28 +98,28 @@ func Start(env *part.Env, opts Options) (part.Run, error) {
 		if p.Files, err = fs.Sub(pages, "pages/"+p.Name); err != nil {
 			return nil, err
 		}
-		env.Routes.Page(p)
+		routes.Page(p)
 	}
 	for _, c := range []prometheus.Collector{
 		newCollector(d), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	} {
-		if err := env.Metrics.Register(c); err != nil {
+		if err := metrics.Register(c); err != nil {
 			return nil, err
 		}
 	}
-	env.Routes.Open("GET /metrics", promhttp.HandlerFor(opts.Gatherer, promhttp.HandlerOpts{
-		ErrorLog:            slog.NewLogLogger(env.Log.Handler(), slog.LevelWarn),
+	routes.Open("GET /metrics", promhttp.HandlerFor(opts.Gatherer, promhttp.HandlerOpts{
+		ErrorLog:            slog.NewLogLogger(opts.Log.Handler(), slog.LevelWarn),
 		ErrorHandling:       promhttp.ContinueOnError, // one part's bad metric must not hide the rest
 		MaxRequestsInFlight: maxScrapes,
 	}))
-	env.Routes.Open("GET /api/status", web.Get(func(*http.Request) (status, error) { return d.status(), nil }))
-	env.Routes.Open("GET /api/now", web.Get(d.now))
-	env.Routes.Open("GET /api/signal", web.Get(d.signal))
-	env.Routes.Guarded("GET /api/settings", web.Get(d.settings))
-	env.Routes.Guarded("PUT /api/settings", web.Call(d.saveSettings))
-	env.Routes.Guarded("GET /api/logs", web.Get(d.logs))
-	env.Routes.Guarded("GET /api/system", web.Get(d.system))
-	env.Routes.Guarded("POST /api/selftest", web.Get(d.selfTest))
+	routes.Open("GET /api/status", web.Get(func(*http.Request) (status, error) { return d.status(), nil }))
+	routes.Open("GET /api/now", web.Get(d.now))
+	routes.Open("GET /api/signal", web.Get(d.signal))
+	routes.Guarded("GET /api/settings", web.Get(d.settings))
+	routes.Guarded("PUT /api/settings", web.Call(d.saveSettings))
+	routes.Guarded("GET /api/logs", web.Get(d.logs))
+	routes.Guarded("GET /api/system", web.Get(d.system))
+	routes.Guarded("POST /api/selftest", web.Get(d.selfTest))
 	return d.record, nil
 }
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
@@ -33,13 +33,12 @@ func newBox(t *testing.T) func(request, body string) string {
 	t.Helper()
 	server, registry := web.New(web.Options{Password: func() string { return "hunter22" }}), prometheus.NewPedanticRegistry()
 	broadcast, book := clock.New(clock.Options{}), logbook.New(slog.DiscardHandler, nil)
-	_, err := Start(&part.Env{
+	_, err := Start(server.Routes("dashboard"), registry, Options{
 		Log: slog.New(book), Clock: broadcast, Programmes: programme.New(programme.Options{Clock: broadcast}),
-		Tuners: tuner.NewPool(tuner.Options{}), Routes: server.Routes("dashboard"), Metrics: registry,
-	}, Options{
-		Store: settings.Open(""), Logs: book, Board: brokenCard{}, Gatherer: registry, Started: time.Now(),
-		Parts: func() []part.State {
-			return []part.State{{Name: "monitor", Restarts: 3, Error: "hub.example refused hunter22"}}
+		Catalogue: tuner.NewPool(tuner.Options{}).Catalogue,
+		Store:     settings.Open(""), Logs: book, Board: brokenCard{}, Gatherer: registry, Started: time.Now(),
+		Parts: func() []supervise.State {
+			return []supervise.State{{Name: "monitor", Restarts: 3, Error: "hub.example refused hunter22"}}
 		},
 		Secrets: func() []string { return []string{"hunter22"} },
 		CheckSource: func(source string) error {

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
@@ -82,12 +82,12 @@ func (d *dashboard) record(ctx context.Context) error {
 		case <-ctx.Done():
 			return nil
 		case <-tick.C:
-			d.history.add(time.Since(d.Started), d.env.Tuners.Status().Receivers)
+			d.history.add(time.Since(d.Started), d.Catalogue.Status().Receivers)
 		}
 	}
 }
 
-func (h *history) add(now time.Duration, receivers []tuner.ReceiverStatus) {
+func (h *history) add(now time.Duration, receivers []station.ReceiverStatus) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.receivers == nil {
@@ -104,7 +104,7 @@ func (h *history) add(now time.Duration, receivers []tuner.ReceiverStatus) {
 	maps.DeleteFunc(h.receivers, func(_ string, t *traces) bool { return now-t.seen > 24*time.Hour })
 }
 
-func (t *traces) add(now time.Duration, s tuner.Signal) {
+func (t *traces) add(now time.Duration, s station.Signal) {
 	var bitrate, faults *float64
 	if s.Errors != nil {
 		total := int64(0)
@@ -121,7 +121,7 @@ func (t *traces) add(now time.Duration, s tuner.Signal) {
 			trace = append(trace[max(0, len(trace)+1-samplesKept):], bucket{start: start})
 		}
 		b := &trace[len(trace)-1]
-		b.locked.add(new(one(s.State == tuner.Locked)))
+		b.locked.add(new(one(s.State == station.Locked)))
 		b.strength.add(s.Strength)
 		b.quality.add(s.Quality)
 		b.level.add(s.Level)

@@ -5,20 +5,20 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
 func TestHistory(t *testing.T) {
 	var h history
 	now := time.Duration(0)
-	second := func(s tuner.Signal) {
-		h.add(now, []tuner.ReceiverStatus{{Info: tuner.Info{ID: "dvb0"}, Signal: &s}})
+	second := func(s station.Signal) {
+		h.add(now, []station.ReceiverStatus{{Info: station.Info{ID: "dvb0"}, Signal: &s}})
 		now += time.Second
 	}
 	// Two hours of 10 and 20 dB by turns, with two errors a second.
 	for i := range int64(7200) {
-		second(tuner.Signal{State: tuner.Locked, SNR: new(10 + 10*float64(i%2)), Errors: &mpegts.Errors{Continuity: i, CRC: i}})
+		second(station.Signal{State: station.Locked, SNR: new(10 + 10*float64(i%2)), Errors: &mpegts.Errors{Continuity: i, CRC: i}})
 	}
 	for span, want := range map[string]struct {
 		count int
@@ -31,7 +31,7 @@ func TestHistory(t *testing.T) {
 	}
 
 	now += time.Hour
-	second(tuner.Signal{State: tuner.NoSignal, SNR: new(math.Inf(-1)), Errors: &mpegts.Errors{}})
+	second(station.Signal{State: station.NoSignal, SNR: new(math.Inf(-1)), Errors: &mpegts.Errors{}})
 	if got := h.samples(now, "dvb0", "5m"); len(got) != 1 || got[0].SNR != nil || *got[0].Errors != 0 || *got[0].Locked != 0 {
 		t.Errorf("after a gap and a new tuning: %+v", got)
 	}

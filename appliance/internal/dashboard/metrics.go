@@ -5,7 +5,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
@@ -107,9 +107,9 @@ func emitClock(emit emitter, s clock.Status) {
 	emit("clock_mark_age_seconds", s.MarkAge)
 }
 
-func emitReceiver(emit emitter, r tuner.ReceiverStatus) {
+func emitReceiver(emit emitter, r station.ReceiverStatus) {
 	s := r.Signal
-	emit("receiver_locked", one(s != nil && s.State == tuner.Locked), r.ID)
+	emit("receiver_locked", one(s != nil && s.State == station.Locked), r.ID)
 	emit("receiver_dropped_bytes_total", float64(r.DroppedBytes), r.ID)
 	if r.Tuning != nil && r.Tuning.Frequency > 0 {
 		emit("receiver_frequency_hertz", float64(r.Tuning.Frequency), r.ID)

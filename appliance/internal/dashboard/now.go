@@ -24,7 +24,7 @@ type links struct {
 
 func (d *dashboard) now(*http.Request) ([]service, error) {
 	byKey := map[programme.Key]links{}
-	for _, station := range d.env.Tuners.Stations() {
+	for _, station := range d.Catalogue.Stations() {
 		if station.Key != (programme.Key{}) && station.Kind != programme.Data {
 			l := links{streams.Path(station), streams.Path(station)}
 			if stem, ok := strings.CutSuffix(l.Stream, ".ts"); ok {
@@ -34,7 +34,7 @@ func (d *dashboard) now(*http.Request) ([]service, error) {
 		}
 	}
 	services := []service{}
-	for _, entry := range d.env.Programmes.Snapshot().Entries {
+	for _, entry := range d.Programmes.Snapshot().Entries {
 		services = append(services, service{entry, byKey[entry.Key]})
 	}
 	return services, nil

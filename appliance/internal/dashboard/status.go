@@ -5,11 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
@@ -21,14 +21,14 @@ type status struct {
 	Version string `json:"version"`
 	Uptime  int64  `json:"uptime_s"`
 	// Healthy says that the clock is locked and there are no problems.
-	Healthy   bool         `json:"healthy"`
-	Problems  []problem    `json:"problems"`
-	Clock     clock.Status `json:"clock"`
-	Reception tuner.Status `json:"reception"`
-	Services  int          `json:"services"`
-	Parts     []part.State `json:"parts"`
-	Storage   space        `json:"storage"`
-	BasePort  int          `json:"base_port"`
+	Healthy   bool              `json:"healthy"`
+	Problems  []problem         `json:"problems"`
+	Clock     clock.Status      `json:"clock"`
+	Reception station.Status    `json:"reception"`
+	Services  int               `json:"services"`
+	Parts     []supervise.State `json:"parts"`
+	Storage   space             `json:"storage"`
+	BasePort  int               `json:"base_port"`
 	Reach
 }
 
@@ -46,29 +46,29 @@ type space struct {
 }
 
 func (d *dashboard) status() status {
-	storage := d.Board.Storage(d.env.DataDir)
+	storage := d.Board.Storage(d.DataDir)
 	s := status{
 		Name:      d.Store.Current().Name,
 		Version:   version.String(),
 		Uptime:    int64(time.Since(d.Started).Seconds()),
 		Reception: d.reception(),
-		Services:  len(d.env.Programmes.Snapshot().Entries),
+		Services:  len(d.Programmes.Snapshot().Entries),
 		Parts:     slices.Clone(d.Parts()),
 		Storage:   space{storage.TotalBytes, storage.FreeBytes, storage.Temporary},
-		BasePort:  d.env.BasePort,
+		BasePort:  d.BasePort,
 		Reach:     d.Reach(),
 	}
 	s.Problems = d.problems(s, storage)
 	for i := range s.Parts {
 		s.Parts[i].Error = ""
 	}
-	s.Clock = d.env.Clock.Status() // last, so that its time is the freshest
+	s.Clock = d.Clock.Status() // last, so that its time is the freshest
 	s.Healthy = s.Clock.State == clock.Locked && len(s.Problems) == 0
 	return s
 }
 
-func (d *dashboard) reception() tuner.Status {
-	reception := d.env.Tuners.Status()
+func (d *dashboard) reception() station.Status {
+	reception := d.Catalogue.Status()
 	// No receiver is given the box's password. Were it a word of an error, stars in
 	// that place would tell it to anyone.
 	own := d.Store.Current().Password.Reveal()
@@ -97,7 +97,7 @@ func (d *dashboard) problems(s status, storage board.Storage) []problem {
 		problems = append(problems, problem{warning, "system"})
 	}
 	for _, r := range s.Reception.Receivers {
-		if r.Condition == tuner.Failed {
+		if r.Condition == station.Failed {
 			problems = append(problems, problem{fmt.Sprintf("The receiver %s has failed, and is being tried again.", r.Name), "signal"})
 		}
 	}

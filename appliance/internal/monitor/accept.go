@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -96,9 +96,9 @@ func (s *Site) followStations(stations map[string]webradio.Station) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	moved := s.inOrder(func(j *job) bool {
-		station, listed := stations[j.Station]
+		known, listed := stations[j.Station]
 		return listed && j.State == webradio.Scheduled && j.Start.After(now) &&
-			(j.Band != tuner.Band(station.Band) || j.Frequency != int64(station.Frequency))
+			(j.Band != station.Band(known.Band) || j.Frequency != int64(known.Frequency))
 	})
 	// All leave the old tuning first, or those of one multiplex would be rivals.
 	for _, j := range moved {
@@ -115,9 +115,9 @@ func (s *Site) followStations(stations map[string]webradio.Station) {
 // admit puts a new job in the queue, as scheduled or else as failed.
 func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 	s.jobs[j.Number] = j
-	station, listed := stations[j.Station]
-	j.Band, j.Frequency = tuner.Band(station.Band), int64(station.Frequency)
-	if j.Band == tuner.NET {
+	known, listed := stations[j.Station]
+	j.Band, j.Frequency = station.Band(known.Band), int64(known.Frequency)
+	if j.Band == station.NET {
 		j.Lead = mediaselector.Lead()
 	}
 	j.State = webradio.Scheduled
@@ -137,15 +137,15 @@ func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 	nudge(s.scheduleNow)
 }
 
-func (e entry) request() tuner.Request {
-	return tuner.Request{Station: e.Station, Band: e.Band, Frequency: e.Frequency, Priority: tuner.Job,
+func (e entry) request() station.Request {
+	return station.Request{Station: e.Station, Band: e.Band, Frequency: e.Frequency, Priority: station.Job,
 		Holder: fmt.Sprintf("job %d", e.Number), Occasion: fmt.Sprintf("job-%d-%d", e.Number, e.Start.Unix())}
 }
 
 // objection returns why the site cannot do a job, or "".
 func (s *Site) objection(j *job, listed bool) string {
 	now, trusted := s.Now()
-	station, found := s.Tuners.Find(j.request())
+	known, found := s.Catalogue.Find(j.request())
 	rival := s.rival(j)
 	switch {
 	case j.Seconds == 0:
@@ -154,7 +154,7 @@ func (s *Site) objection(j *job, listed bool) string {
 		return fmt.Sprintf("The job is in the past: it ended at %s", j.end().UTC().Format(time.RFC3339))
 	case !listed:
 		return fmt.Sprintf("Unknown station %q: it is not in the site's list of stations", j.Station)
-	case !j.Band.Analogue() && !j.Band.DVB() && j.Band != tuner.NET:
+	case !j.Band.Analogue() && !j.Band.DVB() && j.Band != station.NET:
 		return fmt.Sprintf("Unknown band %q for station %q: use WFM, NFM, AM, DVBT, DVBT2, DVBC or NET", j.Band, j.Station)
 	case !found && j.Band.Analogue():
 		return fmt.Sprintf("Station %q has no frequency", j.Station)
@@ -164,7 +164,7 @@ func (s *Site) objection(j *job, listed bool) string {
 		return fmt.Sprintf("Job %d already scheduled at that time, and no other receiver is free", rival.Number)
 	}
 	if free, err := s.Free(s.Dir); err == nil && j.Mode.Records() {
-		if need := s.bytesPerSecond(j.Band, station.Kind) * j.Seconds; free-reserve < need {
+		if need := s.bytesPerSecond(j.Band, known.Kind) * j.Seconds; free-reserve < need {
 			return fmt.Sprintf("The site's card is full: the job needs about %d MB, and %d MB are free for recordings", need/1e6+1, max(free-reserve, 0)/1e6)
 		}
 	}
@@ -175,14 +175,14 @@ func (s *Site) objection(j *job, listed bool) string {
 // If they are not, the station is looked for when the job is due. A guess will do
 // for a job that is refused either way.
 func (s *Site) knowsMultiplex(e entry, guess bool) bool {
-	wanted := tuner.Tuning{Band: e.Band, Frequency: e.Frequency}
-	return e.Band.DVB() && (guess || time.Since(s.started) > settling) && slices.ContainsFunc(s.Tuners.Stations(), func(st tuner.Station) bool {
+	wanted := station.Tuning{Band: e.Band, Frequency: e.Frequency}
+	return e.Band.DVB() && (guess || time.Since(s.started) > settling) && slices.ContainsFunc(s.Catalogue.Stations(), func(st station.Station) bool {
 		return st.Tuning.Band.DVB() && (e.Frequency == 0 || st.Tuning.Same(wanted) || guess && st.Tuning.Frequency == 0)
 	})
 }
 
 // bytesPerSecond is a generous guess at the size of a recording.
-func (s *Site) bytesPerSecond(band tuner.Band, kind programme.Kind) int64 {
+func (s *Site) bytesPerSecond(band station.Band, kind programme.Kind) int64 {
 	const flacMono, television, radio = 80_000, 1_000_000, 48_000
 	switch {
 	case band.Analogue() && s.Coding.FLAC && s.Coding.Stereo:
@@ -200,11 +200,11 @@ func (s *Site) bytesPerSecond(band tuner.Band, kind programme.Kind) int64 {
 // rival returns a job that holds the last receiver that j could use, at some
 // moment of j. A receiver that is missing now is expected back.
 func (s *Site) rival(j *job) *job {
-	if j.Band == tuner.NET {
+	if j.Band == station.NET {
 		return nil
 	}
 	receivers := 0
-	for _, r := range s.Tuners.Status().Receivers {
+	for _, r := range s.Catalogue.Status().Receivers {
 		if (r.Format == media.TransportStream) == j.Band.DVB() {
 			receivers++
 		}
@@ -216,7 +216,7 @@ func (s *Site) rival(j *job) *job {
 	})
 	// The need for receivers rises only where a job starts.
 	for i, latest := range others {
-		var busy []tuner.Tuning
+		var busy []station.Tuning
 		for _, o := range others[:i+1] {
 			if t := s.tuning(o.entry); o.end().After(latest.Start) && !slices.ContainsFunc(busy, t.Same) {
 				busy = append(busy, t)
@@ -229,9 +229,9 @@ func (s *Site) rival(j *job) *job {
 	return nil
 }
 
-func (s *Site) tuning(e entry) tuner.Tuning {
-	if station, ok := s.Tuners.Find(e.request()); ok {
+func (s *Site) tuning(e entry) station.Tuning {
+	if station, ok := s.Catalogue.Find(e.request()); ok {
 		return station.Tuning
 	}
-	return tuner.Tuning{Band: e.Band, Frequency: e.Frequency}
+	return station.Tuning{Band: e.Band, Frequency: e.Frequency}
 }

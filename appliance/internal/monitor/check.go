@@ -92,7 +92,7 @@ func (s *Site) check(ctx context.Context, next time.Time) error {
 	var refusals error
 	var extra []webradio.Update
 	for _, request := range []func(context.Context) error{
-		func(ctx context.Context) error { return s.client.Receivers(ctx, s.Tuners.Receivers()) },
+		func(ctx context.Context) error { return s.client.Receivers(ctx, len(s.Catalogue.Status().Receivers)) },
 		func(ctx context.Context) (err error) {
 			extra, err = s.fetchQueue(ctx)
 			return err

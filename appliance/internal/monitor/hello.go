@@ -102,7 +102,7 @@ func (s *Site) resolve(reference string) *url.URL {
 // scan returns the stations that the box can receive, and a digest of them.
 func (s *Site) scan() (found []extension.Station, digest string) {
 	found = []extension.Station{}
-	for _, st := range s.Tuners.Stations() {
+	for _, st := range s.Catalogue.Stations() {
 		name := strings.TrimSpace(st.Name)
 		if name == "" && st.Tuning.Band.Analogue() {
 			name = st.Tuning.String()
@@ -121,11 +121,11 @@ func (s *Site) scan() (found []extension.Station, digest string) {
 // watchTuners checks in early when a receiver comes or goes, or stations are found.
 func (s *Site) watchTuners(ctx context.Context) {
 	const settle, longest = time.Second, time.Minute
-	receivers := s.Tuners.Receivers()
+	receivers := len(s.Catalogue.Status().Receivers)
 	_, digest := s.scan()
 	for changes := 0; ; {
-		changed := s.Tuners.Changed()
-		n := s.Tuners.Receivers()
+		changed := s.Catalogue.Changed()
+		n := len(s.Catalogue.Status().Receivers)
 		_, d := s.scan()
 		if n != receivers || d != digest && s.welcome() != nil {
 			nudge(s.checkNow)

@@ -14,7 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
 func TestJobsFollowACorrectedStation(t *testing.T) {
@@ -131,14 +131,14 @@ func TestRepeatingAnAnswerDoesNotWearTheCard(t *testing.T) {
 // scanned lists one service, on a multiplex whose frequency is not known.
 type scanned struct{ *internet }
 
-func (scanned) Stations() []tuner.Station {
-	return []tuner.Station{{ID: "tv", Name: "TV", Tuning: tuner.Tuning{Band: tuner.DVBT, Detail: "file"}}}
+func (scanned) Stations() []station.Station {
+	return []station.Station{{ID: "tv", Name: "TV", Tuning: station.Tuning{Band: station.DVBT, Detail: "file"}}}
 }
 
 func TestAnUnknownServiceIsNotCalledAConflict(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, b := startPlain(t, nil, line(1, time.Hour, 60, "TV", "121"), line(2, time.Hour, 60, "Typo", "121"))
-		b.Tuners.AddProvider(scanned{})
+		b.Catalogue.Add(scanned{})
 		p.expect(t, time.Second, "1:OK", "2:ERROR Unknown station \"Typo\"\\: no service")
 	})
 }

@@ -16,8 +16,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
-	"github.com/aerialbox/aerial/appliance/internal/station/programme"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
@@ -42,8 +41,7 @@ type Options struct {
 	// the hub cannot relay.
 	Port int
 
-	Tuners     *tuner.Pool
-	Programmes *programme.Table
+	Catalogue *station.Catalogue
 	// Now returns the time, and whether it can be trusted.
 	Now func() (time.Time, bool)
 	// Free returns the bytes free on the card that holds a folder.

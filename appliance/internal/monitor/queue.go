@@ -15,7 +15,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/relay"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
@@ -34,7 +34,7 @@ type entry struct {
 	Start     time.Time     `json:"start"`
 	Seconds   int64         `json:"duration_s"`
 	Station   string        `json:"station"`
-	Band      tuner.Band    `json:"band"`
+	Band      station.Band  `json:"band"`
 	Frequency int64         `json:"frequency_hz"`
 	Mode      webradio.Mode `json:"mode"`
 	// Lead is how early an internet station is opened.

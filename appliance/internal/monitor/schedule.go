@@ -12,8 +12,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
-	"github.com/aerialbox/aerial/appliance/internal/station/programme"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
@@ -55,7 +54,7 @@ func (s *Site) scheduleLoop(ctx context.Context) {
 
 // opening returns when a job should begin to tune.
 func (e entry) opening() time.Time {
-	if e.Band == tuner.NET {
+	if e.Band == station.NET {
 		return e.Start.Add(-e.Lead)
 	}
 	return e.Start.Add(-tuneLead)
@@ -63,7 +62,7 @@ func (e entry) opening() time.Time {
 
 // competes reports whether two jobs draw on the same kind of receiver.
 func (e entry) competes(o entry) bool {
-	return e.Band != tuner.NET && o.Band != tuner.NET && e.Band.DVB() == o.Band.DVB()
+	return e.Band != station.NET && o.Band != station.NET && e.Band.DVB() == o.Band.DVB()
 }
 
 // tune opens a job's station. Tuning ahead must not take the receiver that an
@@ -78,16 +77,16 @@ func (s *Site) tune(ctx context.Context, j *job) (record.Source, error) {
 	})
 	s.mu.Unlock()
 	if len(waiting) > 0 {
-		return nil, fmt.Errorf("%w: job %d comes first", tuner.ErrBusy, waiting[0].Number)
+		return nil, fmt.Errorf("%w: job %d comes first", station.ErrBusy, waiting[0].Number)
 	}
 	request := e.request()
-	stream, err := s.Tuners.Open(ctx, request)
-	if errors.Is(err, tuner.ErrNoReceiver) && e.Band.Analogue() {
+	stream, err := s.Catalogue.Open(ctx, request)
+	if errors.Is(err, station.ErrNoReceiver) && e.Band.Analogue() {
 		// A file of IQ that names no frequency stands for any, as one of a multiplex does.
-		stations := s.Tuners.Stations()
-		if i := slices.IndexFunc(stations, func(st tuner.Station) bool { return st.Tuning.Band == e.Band && st.Tuning.Frequency == 0 }); i >= 0 {
+		stations := s.Catalogue.Stations()
+		if i := slices.IndexFunc(stations, func(st station.Station) bool { return st.Tuning.Band == e.Band && st.Tuning.Frequency == 0 }); i >= 0 {
 			request.Station, request.Frequency = stations[i].ID, 0
-			stream, err = s.Tuners.Open(ctx, request)
+			stream, err = s.Catalogue.Open(ctx, request)
 		}
 	}
 	if err != nil {
@@ -96,7 +95,7 @@ func (s *Site) tune(ctx context.Context, j *job) (record.Source, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	j.tuned = true
-	return source{stream, s.Programmes}, nil
+	return stream, nil
 }
 
 // makeWay has the jobs that have tuned ahead let go, for a new one that fits in
@@ -120,7 +119,7 @@ func (s *Site) run(ctx context.Context, j *job) {
 	s.mu.Unlock()
 	task := record.Job{
 		Files: s.files(e.Number), Start: e.Start, Duration: e.duration(), Coding: s.Coding,
-		Internet: e.Band == tuner.NET, Keep: e.Mode.Records(), Now: s.now, Room: s.room,
+		Internet: e.Band == station.NET, Keep: e.Mode.Records(), Now: s.now, Room: s.room,
 		Open:  func(ctx context.Context) (record.Source, error) { return s.tune(ctx, j) },
 		Began: func() { s.began(j) },
 	}
@@ -207,17 +206,4 @@ func (s *Site) seal() {
 		}
 		s.mu.Unlock()
 	}
-}
-
-// source is a tuned station as the recorder sees it.
-type source struct {
-	*tuner.Stream
-	programmes *programme.Table
-}
-
-func (s source) Programme() string {
-	if entry, ok := s.programmes.Snapshot().Key(s.Key()); ok && entry.Now != nil {
-		return entry.Now.Name
-	}
-	return ""
 }

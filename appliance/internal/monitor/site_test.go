@@ -14,7 +14,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
@@ -143,7 +143,7 @@ func TestADeletedJobStopsAndAFullCardRefuses(t *testing.T) {
 		p.expect(t, 15*time.Second, "1:OK")
 		p.set(false, job+"221 Job deleted")
 		p.expect(t, 10*time.Second, "1:OK")
-		if holders := b.Tuners.Status().Receivers[0].Holders; len(holders) > 0 || b.job(1).Status != 231 || b.job(1).HeldBytes == 0 {
+		if holders := b.Catalogue.Status().Receivers[0].Holders; len(holders) > 0 || b.job(1).Status != 231 || b.job(1).HeldBytes == 0 {
 			t.Errorf("%v holds the receiver; the job is %+v", holders, b.job(1))
 		}
 		b.full.Store(true)
@@ -158,15 +158,15 @@ type internet struct {
 	opens map[string][]time.Time
 }
 
-func (*internet) Stations() []tuner.Station {
-	return []tuner.Station{{ID: "web", Name: "Web", Tuning: tuner.Tuning{Band: tuner.NET}}}
+func (*internet) Stations() []station.Station {
+	return []station.Station{{ID: "web", Name: "Web", Tuning: station.Tuning{Band: station.NET}}}
 }
 
-func (i *internet) Open(_ context.Context, _ tuner.Station, r tuner.Request) (media.Stream, error) {
+func (i *internet) Open(_ context.Context, _ station.Station, r station.Request) (media.Stream, error) {
 	i.mu.Lock()
 	defer i.mu.Unlock()
 	i.opens[r.Occasion] = append(i.opens[r.Occasion], time.Now())
-	return nil, fmt.Errorf("not in this country: %w", tuner.ErrFinal)
+	return nil, fmt.Errorf("not in this country: %w", station.ErrFinal)
 }
 
 func TestAnInternetStationIsAskedOnceAtARandomMoment(t *testing.T) {
@@ -178,7 +178,7 @@ func TestAnInternetStationIsAskedOnceAtARandomMoment(t *testing.T) {
 		}
 		p, b := startPlain(t, nil, lines...)
 		web := &internet{opens: map[string][]time.Time{}}
-		b.Tuners.AddProvider(web)
+		b.Catalogue.Add(web)
 		p.expect(t, 2*time.Minute, "0:ERROR Not in this country")
 		b.stop()
 		b.start()

@@ -12,8 +12,8 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
-	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
 
 // The radio of these tests sends ADTS frames that hold no sound, but say when
@@ -35,10 +35,10 @@ func readFrame(b []byte) (at time.Time, hz int64) {
 // radio is a receiver that takes a while to tune.
 type radio struct{ id string }
 
-func (r radio) Info() tuner.Info          { return tuner.Info{ID: r.id, Name: r.id, Format: media.ADTS} }
-func (radio) Carries(t tuner.Tuning) bool { return t.Band.Analogue() }
+func (r radio) Info() station.Info          { return station.Info{ID: r.id, Name: r.id, Format: media.ADTS} }
+func (radio) Carries(t station.Tuning) bool { return t.Band.Analogue() }
 
-func (radio) Receive(ctx context.Context, t tuner.Tuning, sink *tuner.Sink) error {
+func (radio) Receive(ctx context.Context, t station.Tuning, sink *tuner.Sink) error {
 	for wait := 1500 * time.Millisecond; ; wait = frameTime {
 		select {
 		case <-ctx.Done():
@@ -73,7 +73,7 @@ func newBox(t *testing.T, name, password string, link http.RoundTripper, receive
 		t.Cleanup(pool.Add(radio{id}).Remove)
 	}
 	b.options = monitor.Options{Hub: "http://hub.test/", Name: name, Password: password, Transport: link, Dir: t.TempDir(),
-		Interval: 5 * time.Minute, Tuners: pool, Programmes: programme.New(programme.Options{}), Log: slog.New(slog.DiscardHandler),
+		Interval: 5 * time.Minute, Catalogue: pool.Catalogue, Log: slog.New(slog.DiscardHandler),
 		Now:  func() (time.Time, bool) { return time.Now(), !b.clockless.Load() },
 		Free: func(string) (int64, error) { return freeUnless(&b.full), nil }}
 	return b

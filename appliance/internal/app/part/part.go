@@ -12,7 +12,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -42,6 +42,8 @@ func Uses[T any](pick func(settings.Settings) T) func(old, next settings.Setting
 type Env struct {
 	// Settings are those at the start of this run, with --source applied.
 	Settings settings.Settings
+	// Live gives the settings in force, to a part that takes changes as they come.
+	Live Settings
 	// DataDir is the box's data folder. A part keeps to its own file or folder in it.
 	DataDir string
 	// Bind is the address that the box listens on; empty for all.
@@ -54,10 +56,23 @@ type Env struct {
 	Clock      *clock.Clock
 	Wall       *clock.Wall
 	Programmes *programme.Table
-	Tuners     *tuner.Pool
+	Catalogue  *station.Catalogue
 	Speaker    *speaker.Speaker
 
 	// What is registered with Routes and Metrics is withdrawn when the run ends.
 	Routes  *web.Routes
 	Metrics prometheus.Registerer
+}
+
+// Follow calls apply with the settings now and after each change, until ctx
+// ends. It is for a part whose work must outlast a change.
+func (e *Env) Follow(ctx context.Context, apply func(settings.Settings)) {
+	for ctx.Err() == nil {
+		changed := e.Live.Changed()
+		apply(e.Live.Current())
+		select {
+		case <-changed:
+		case <-ctx.Done():
+		}
+	}
 }

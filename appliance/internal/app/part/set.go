@@ -21,15 +21,6 @@ type Settings interface {
 	Changed() <-chan struct{}
 }
 
-// State is how a part is doing.
-type State struct {
-	Name     string `json:"name"`
-	Running  bool   `json:"running"`
-	Restarts int    `json:"restarts"`
-	// Error is the last failure. It may hold a secret: redact it before showing it.
-	Error string `json:"error,omitempty"`
-}
-
 // Set supervises parts.
 type Set struct {
 	// Env is copied for each run, with its Settings, Routes and Metrics filled in.
@@ -39,12 +30,12 @@ type Set struct {
 	Registry prometheus.Registerer
 
 	mu      sync.Mutex
-	states  []State
+	states  []supervise.State
 	running sync.WaitGroup
 }
 
 // States returns the state of every part, in the order started.
-func (s *Set) States() []State {
+func (s *Set) States() []supervise.State {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.Clone(s.states)
@@ -57,11 +48,11 @@ func (s *Set) Wait() { s.running.Wait() }
 func (s *Set) Start(ctx context.Context, p Part) {
 	s.mu.Lock()
 	index := len(s.states)
-	s.states = append(s.states, State{Name: p.Name})
+	s.states = append(s.states, supervise.State{Name: p.Name})
 	s.mu.Unlock()
 	tried := make(chan struct{})
 	once := sync.OnceFunc(func() { close(tried) })
-	update := func(change func(*State)) {
+	update := func(change func(*supervise.State)) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		change(&s.states[index])
@@ -78,9 +69,9 @@ func (s *Set) Start(ctx context.Context, p Part) {
 				s.awaitChange(life, p, current)
 			})
 			supervise.Run(life, s.Env.Log.With("part", p.Name), longestBackOff, func(ctx context.Context) error {
-				return s.runOnce(ctx, p, func() { update(func(st *State) { st.Running = true }) })
+				return s.runOnce(ctx, p, func() { update(func(st *supervise.State) { st.Running = true }) })
 			}, func(err error) {
-				update(func(st *State) { st.Running, st.Restarts, st.Error = false, st.Restarts+1, err.Error() })
+				update(func(st *supervise.State) { st.Running, st.Restarts, st.Error = false, st.Restarts+1, err.Error() })
 			})
 		}
 	})
@@ -108,6 +99,7 @@ func (s *Set) runOnce(ctx context.Context, p Part, started func()) error {
 	env, metrics := s.Env, &withdrawable{Registerer: s.Registry}
 	env.Settings, env.Log = s.Settings.Current(), env.Log.With("part", p.Name)
 	env.Routes, env.Metrics = s.Web.Routes(p.Name), metrics
+	env.Live = s.Settings
 	defer env.Routes.Close()
 	defer metrics.withdraw()
 	run, err := p.Start(&env)

@@ -20,7 +20,7 @@ const (
 // tells failed, and waits twice as long as before, up to longestWait. An error
 // that repeats is logged once.
 func Run(ctx context.Context, log *slog.Logger, longestWait time.Duration, run func(context.Context) error, failed func(error)) {
-	wait, logged := firstWait, ""
+	failures, logged := 0, ""
 	for ctx.Err() == nil {
 		began := time.Now()
 		err := Call(log, func() error { return run(ctx) })
@@ -31,16 +31,39 @@ func Run(ctx context.Context, log *slog.Logger, longestWait time.Duration, run f
 			err = errors.New("it stopped by itself")
 		}
 		if time.Since(began) > steady {
-			wait, logged = firstWait, ""
+			failures, logged = 0, ""
 		}
 		if err.Error() != logged {
 			logged = err.Error()
 			log.Error("failed; trying again", "error", err)
 		}
 		failed(err)
-		Sleep(ctx, wait, nil)
-		wait = min(2*wait, longestWait)
+		failures++
+		Sleep(ctx, BackOff(failures, firstWait, longestWait), nil)
 	}
+}
+
+// BackOff is the wait after some failures in a row: first after one, and twice
+// as long after each further one, up to longest.
+func BackOff(failures int, first, longest time.Duration) time.Duration {
+	return min(first<<min(max(failures-1, 0), 20), longest)
+}
+
+// Nudge wakes whoever waits on a channel with room for one.
+func Nudge(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// State is how a supervised part of the box is doing.
+type State struct {
+	Name     string `json:"name"`
+	Running  bool   `json:"running"`
+	Restarts int    `json:"restarts"`
+	// Error is the last failure. It may hold a secret: redact it before showing it.
+	Error string `json:"error,omitempty"`
 }
 
 // Sleep waits for d, or until wake, which may be nil, is ready or ctx ends. It

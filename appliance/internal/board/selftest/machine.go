@@ -16,6 +16,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
@@ -158,12 +159,12 @@ func checkRunning(r *Running) []Check {
 	return checks
 }
 
-func checkReceiver(r tuner.ReceiverStatus) Check {
+func checkReceiver(r station.ReceiverStatus) Check {
 	c := Check{"Receiver", Warn, fmt.Sprintf("%q: %s", r.Name, r.Message), r.Advice}
 	switch r.Condition {
-	case tuner.Locked:
+	case station.Locked:
 		c.Result = Pass
-	case tuner.Failed, tuner.NoSignal, tuner.NoLock:
+	case station.Failed, station.NoSignal, station.NoLock:
 		c.Result = Fail
 	default:
 	}

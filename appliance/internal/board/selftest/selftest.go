@@ -13,11 +13,11 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
@@ -66,9 +66,9 @@ type Options struct {
 
 // Running is the state of a running appliance.
 type Running struct {
-	Reception tuner.Status
+	Reception station.Status
 	Clock     clock.Status
-	Parts     []part.State
+	Parts     []supervise.State
 }
 
 // Run makes every check. It takes a few seconds for each tuner that it opens.

@@ -7,10 +7,10 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/drivers/dvb/dvbtest"
 )
@@ -56,9 +56,9 @@ func TestReportOfARunningBox(t *testing.T) {
 		DVB:             &dvbtest.Host{},
 		Running: &Running{
 			Clock: clock.Status{State: clock.Searching},
-			Parts: []part.State{{Name: "monitor", Restarts: 2, Error: "sent hunter22"}},
-			Reception: tuner.Status{Receivers: []tuner.ReceiverStatus{{
-				Info: tuner.Info{Name: "two\nlines\x1b"}, Condition: tuner.Failed, Error: "source-secret refused",
+			Parts: []supervise.State{{Name: "monitor", Restarts: 2, Error: "sent hunter22"}},
+			Reception: station.Status{Receivers: []station.ReceiverStatus{{
+				Info: station.Info{Name: "two\nlines\x1b"}, Condition: station.Failed, Error: "source-secret refused",
 			}}},
 		},
 	})

@@ -6,7 +6,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/sound"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
 // observe takes one reading of the signal and of the programme.
@@ -30,7 +30,7 @@ func (r *recorder) observe(source Source) {
 	}
 	sum, now := report.Signal, source.Signal()
 	sum.Readings++
-	if now.State == tuner.Locked {
+	if now.State == station.Locked {
 		sum.Locked++
 	}
 	sum.Quality, sum.Level, sum.SNR = include(sum.Quality, now.Quality), include(sum.Level, now.Level), include(sum.SNR, now.SNR)

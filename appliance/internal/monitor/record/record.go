@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
@@ -32,7 +32,7 @@ const (
 // Source is a station being received.
 type Source interface {
 	media.Stream
-	Signal() tuner.Signal
+	Signal() station.Signal
 	// Programme returns the name of what is on, or "".
 	Programme() string
 }
@@ -136,13 +136,13 @@ func (r *recorder) receive(ctx context.Context) error {
 			err = r.follow(ctx, source)
 			source.Close()
 		}
-		missing := errors.Is(err, tuner.ErrUnknownStation) || errors.Is(err, tuner.ErrNoReceiver)
+		missing := errors.Is(err, station.ErrUnknownStation) || errors.Is(err, station.ErrNoReceiver)
 		switch {
-		case err == nil, errors.Is(err, errStorage), errors.Is(err, errFormat), errors.Is(err, tuner.ErrFinal):
+		case err == nil, errors.Is(err, errStorage), errors.Is(err, errFormat), errors.Is(err, station.ErrFinal):
 			return err
 		case missing && r.tape.Report.Seconds == 0 && r.Now().After(giveUp):
 			return err
-		case errors.Is(err, tuner.ErrBusy) && r.Now().After(r.Start.Add(-time.Second)):
+		case errors.Is(err, station.ErrBusy) && r.Now().After(r.Start.Add(-time.Second)):
 			r.mayShift = false // or the lateness would pass on to the job after this
 		}
 		if !errors.Is(err, context.DeadlineExceeded) {
@@ -223,8 +223,8 @@ func (r *recorder) readFor(ctx context.Context, source Source, cut cutter) error
 	return nil
 }
 
-func noSound(signal tuner.Signal) error {
-	if signal.State == tuner.Locked {
+func noSound(signal station.Signal) error {
+	if signal.State == station.Locked {
 		return errors.New("the station sent no sound or pictures in the clear")
 	}
 	return errors.New("no signal: check the aerial and the station's frequency")

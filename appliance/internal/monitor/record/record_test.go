@@ -18,7 +18,7 @@ import (
 	"github.com/mewkiz/flac"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
@@ -34,9 +34,9 @@ type air struct {
 	lost bool
 }
 
-func (a *air) Format() media.Format { return a.format }
-func (a *air) Close() error         { return nil }
-func (a *air) Signal() tuner.Signal { return tuner.Signal{State: tuner.Locked, SNR: new(30.0)} }
+func (a *air) Format() media.Format   { return a.format }
+func (a *air) Close() error           { return nil }
+func (a *air) Signal() station.Signal { return station.Signal{State: station.Locked, SNR: new(30.0)} }
 
 func (a *air) Programme() string {
 	if a.programme == nil {
@@ -286,7 +286,7 @@ func TestALateStart(t *testing.T) {
 }
 
 func TestFailuresToOpen(t *testing.T) {
-	for cause, most := range map[error]int{tuner.ErrFinal: 1, tuner.ErrUnknownStation: 140, tuner.ErrBusy: 260} {
+	for cause, most := range map[error]int{station.ErrFinal: 1, station.ErrUnknownStation: 140, station.ErrBusy: 260} {
 		synctest.Test(t, func(t *testing.T) {
 			job, opens := newJob(t, air{}, time.Minute), 0
 			job.Open = func(context.Context) (Source, error) {

@@ -57,7 +57,7 @@ func TestTheAdvertisementGivesWayToARegistry(t *testing.T) {
 	registry, _ := nmos.ParseRegistry(agreeableRegistry(t))
 	n := start(t, opts)
 	eventually(t, "advertised", func() bool { return multicast.says("ver_snd=0") && n.Status().Mode == "peer-to-peer" })
-	plugRadio(t, opts.Tuners)
+	plugRadio(t, opts.pool)
 	eventually(t, "the new sender is counted", func() bool { return multicast.says("ver_snd=1") })
 	multicast.registries <- []nmos.Registry{registry}
 	eventually(t, "withdrawn", func() bool { return !multicast.says("api_ver=v1.3") && n.Status().Registry == registry.URL })

@@ -17,7 +17,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/protocols/nmos"
 )
 
@@ -33,8 +33,8 @@ type Options struct {
 	Name     string
 	DataDir  string
 	// HTTP is where the box serves. An unspecified address stands for all.
-	HTTP   netip.AddrPort
-	Tuners *tuner.Pool
+	HTTP      netip.AddrPort
+	Catalogue *station.Catalogue
 	// Multicast is nil where mDNS is not to be used.
 	Multicast Multicast
 	Now       func() time.Time
@@ -55,7 +55,7 @@ type Node struct {
 // New resumes the senders that were enabled in the last run. The caller must call Run.
 func New(opts Options) (*Node, error) {
 	n := &Node{
-		opts: opts, memory: newMemory(opts.DataDir, opts.Log), outputs: newOutputs(opts.Tuners, opts.Log),
+		opts: opts, memory: newMemory(opts.DataDir, opts.Log), outputs: newOutputs(opts.Catalogue, opts.Log),
 		changes: rate.NewLimiter(changesPerSecond, changeBurst),
 	}
 	var (
@@ -105,7 +105,7 @@ func (n *Node) follow(ctx context.Context) {
 	defer ticker.Stop()
 	var offered []nmos.Feed
 	for first := true; ; first = false {
-		stations := n.opts.Tuners.Changed()
+		stations := n.opts.Catalogue.Changed()
 		if feeds := n.feeds(); first || !slices.Equal(feeds, offered) {
 			n.server.SetFeeds(feeds)
 			offered = feeds
@@ -143,13 +143,13 @@ func (n *Node) remember(ctx context.Context) {
 // out: the box does not decode all of them, and they are not its to relay.
 func (n *Node) feeds() []nmos.Feed {
 	var feeds []nmos.Feed
-	for _, s := range n.opts.Tuners.Stations() {
+	for _, s := range n.opts.Catalogue.Stations() {
 		feed := nmos.Feed{Key: s.ID, Label: cmp.Or(strings.TrimSpace(s.Name), s.ID), Format: nmos.MP2T}
 		feed.Description = fmt.Sprintf("Off air: %s (%s)", s.Tuning, s.ID)
 		if s.Tuning.Band.Analogue() {
 			feed.Format = nmos.L24
 		}
-		if s.Tuning.Band != tuner.NET && n.offers(feed) && len(feeds) < maxSenders {
+		if s.Tuning.Band != station.NET && n.offers(feed) && len(feeds) < maxSenders {
 			feeds = append(feeds, feed)
 		}
 	}

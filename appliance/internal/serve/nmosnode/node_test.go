@@ -21,6 +21,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -29,10 +30,10 @@ import (
 // radio is a receiver that hears one station, whose samples are all 0x1234.
 type radio struct{}
 
-func (radio) Info() tuner.Info          { return tuner.Info{ID: "radio", Format: media.PCM} }
-func (radio) Carries(tuner.Tuning) bool { return true }
+func (radio) Info() station.Info          { return station.Info{ID: "radio", Format: media.PCM} }
+func (radio) Carries(station.Tuning) bool { return true }
 
-func (radio) Receive(ctx context.Context, _ tuner.Tuning, sink *tuner.Sink) error {
+func (radio) Receive(ctx context.Context, _ station.Tuning, sink *tuner.Sink) error {
 	sink.Services([]programme.Service{{Name: "Test FM"}})
 	for tick := time.Tick(10 * time.Millisecond); ctx.Err() == nil; <-tick {
 		sink.Publish(media.Chunk{Data: bytes.Repeat([]byte{0x34, 0x12}, 2*480), At: time.Now()})
@@ -42,17 +43,23 @@ func (radio) Receive(ctx context.Context, _ tuner.Tuning, sink *tuner.Sink) erro
 
 func plugRadio(t *testing.T, pool *tuner.Pool) (unplug func()) {
 	receiver := pool.Add(radio{})
-	receiver.SetHome(tuner.Tuning{Band: tuner.WFM, Frequency: 94_200_000}, tuner.Bridge)
+	receiver.SetHome(station.Tuning{Band: station.WFM, Frequency: 94_200_000}, station.Bridge)
 	unplug = sync.OnceFunc(receiver.Remove)
 	t.Cleanup(unplug)
 	return unplug
 }
 
-func testOptions(t *testing.T) Options {
-	return Options{
+type options struct {
+	Options
+	pool *tuner.Pool
+}
+
+func testOptions(t *testing.T) options {
+	pool := tuner.NewPool(tuner.Options{})
+	return options{Options{
 		Settings: settings.Default().NMOS, Name: "box", DataDir: t.TempDir(), HTTP: netip.MustParseAddrPort("127.0.0.1:8082"),
-		Tuners: tuner.NewPool(tuner.Options{}), Log: slog.New(slog.DiscardHandler),
-	}
+		Catalogue: pool.Catalogue, Log: slog.New(slog.DiscardHandler),
+	}, pool}
 }
 
 type testNode struct {
@@ -61,9 +68,9 @@ type testNode struct {
 	stop func()
 }
 
-func start(t *testing.T, opts Options) testNode {
+func start(t *testing.T, opts options) testNode {
 	t.Helper()
-	n, err := New(opts)
+	n, err := New(opts.Options)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -138,10 +145,10 @@ func hearStream(t *testing.T, conn net.PacketConn, not string) (ssrc string) {
 
 func TestAnEnabledSenderSurvivesARestartAndAnUnpluggedReceiver(t *testing.T) {
 	opts, conn := testOptions(t), listen(t)
-	unplug := plugRadio(t, opts.Tuners)
+	unplug := plugRadio(t, opts.pool)
 	n := start(t, opts)
 	before := n.sender(t)
-	if before.Enabled || before.Label != "Test FM" || len(opts.Tuners.Status().Receivers[0].Holders) != 0 {
+	if before.Enabled || before.Label != "Test FM" || len(opts.Catalogue.Status().Receivers[0].Holders) != 0 {
 		t.Fatalf("a new sender: %+v", before)
 	}
 	n.sendTo(t, conn.LocalAddr().String())
@@ -155,7 +162,7 @@ func TestAnEnabledSenderSurvivesARestartAndAnUnpluggedReceiver(t *testing.T) {
 
 	n = start(t, opts)
 	eventually(t, "waiting for the station", func() bool { return strings.Contains(n.sender(t).Problem, "unknown station") })
-	plugRadio(t, opts.Tuners)
+	plugRadio(t, opts.pool)
 	hearStream(t, conn, first)
 	if after := n.sender(t); after.ID != before.ID || after.Packets == 0 && after.Problem != "" {
 		t.Errorf("%+v, then %+v", before, after)
@@ -167,12 +174,12 @@ func TestAnEnabledSenderSurvivesARestartAndAnUnpluggedReceiver(t *testing.T) {
 	}
 
 	n.set(t, "secret", senderChange{Enabled: false})
-	eventually(t, "the receiver is free", func() bool { return len(opts.Tuners.Status().Receivers[0].Holders) == 0 })
+	eventually(t, "the receiver is free", func() bool { return len(opts.Catalogue.Status().Receivers[0].Holders) == 0 })
 }
 
 func TestTheDashboardRefusesStrangersAndNonsense(t *testing.T) {
 	opts := testOptions(t)
-	plugRadio(t, opts.Tuners)
+	plugRadio(t, opts.pool)
 	n := start(t, opts)
 	for _, destination := range []string{"example.com:5004", "127.0.0.1:0", "0.0.0.0", `","x":"`} {
 		if w := n.set(t, "secret", senderChange{true, destination}); w.Code != http.StatusBadRequest {
@@ -187,12 +194,12 @@ func TestTheDashboardRefusesStrangersAndNonsense(t *testing.T) {
 func TestOnlyChosenOffAirStationsAreOffered(t *testing.T) {
 	opts := testOptions(t)
 	opts.Settings.Stations = settings.List{"one", "dvb-3", "web"}
-	dvb := tuner.Tuning{Band: tuner.DVBT, Frequency: 490e6}
-	var stations []tuner.Station
+	dvb := station.Tuning{Band: station.DVBT, Frequency: 490e6}
+	var stations []station.Station
 	for i, name := range []string{"One", "Two", "Three"} {
-		stations = append(stations, tuner.Station{ID: fmt.Sprint("dvb-", i+1), Name: name, Tuning: dvb, Key: programme.Key{Service: uint16(i + 1)}})
+		stations = append(stations, station.Station{ID: fmt.Sprint("dvb-", i+1), Name: name, Tuning: dvb, Key: programme.Key{Service: uint16(i + 1)}})
 	}
-	opts.Tuners.SetStations("scan", append(stations, tuner.Station{ID: "net-web", Name: "web", Tuning: tuner.Tuning{Band: tuner.NET}}))
+	opts.pool.SetStations("scan", append(stations, station.Station{ID: "net-web", Name: "web", Tuning: station.Tuning{Band: station.NET}}))
 	var got []string
 	for _, s := range start(t, opts).Status().Senders {
 		got = append(got, s.Label+" "+string(s.Format))
@@ -228,7 +235,7 @@ func TestDamagedFiles(t *testing.T) {
 		t.Error("damaged connections changed the id")
 	}
 	write("node.json", "{")
-	if _, err := New(opts); err == nil || !strings.Contains(err.Error(), "node.json") {
+	if _, err := New(opts.Options); err == nil || !strings.Contains(err.Error(), "node.json") {
 		t.Errorf("a damaged id must not be replaced in silence: %v", err)
 	}
 }

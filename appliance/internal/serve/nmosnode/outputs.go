@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/rtpout"
 	"github.com/aerialbox/aerial/protocols/nmos"
@@ -23,9 +23,9 @@ const (
 
 // outputs is the node's nmos.Transmitter: it joins tuners to RTP senders.
 type outputs struct {
-	tuners *tuner.Pool
-	log    *slog.Logger
-	relays sync.WaitGroup
+	catalogue *station.Catalogue
+	log       *slog.Logger
+	relays    sync.WaitGroup
 
 	mu      sync.Mutex
 	running map[string]*output // by station id
@@ -40,8 +40,8 @@ type output struct {
 	problem string
 }
 
-func newOutputs(tuners *tuner.Pool, log *slog.Logger) *outputs {
-	return &outputs{tuners: tuners, log: log, running: map[string]*output{}}
+func newOutputs(catalogue *station.Catalogue, log *slog.Logger) *outputs {
+	return &outputs{catalogue: catalogue, log: log, running: map[string]*output{}}
 }
 
 // Start keeps the tuner of a feed that is being sent already, so that a new
@@ -98,7 +98,7 @@ func (o *outputs) keepRelaying(ctx context.Context, feed nmos.Feed, out *output)
 }
 
 func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error {
-	stream, err := o.tuners.Open(ctx, tuner.Request{Station: feed.Key, Events: true, Priority: tuner.Operator, Holder: "NMOS sender " + feed.Label})
+	stream, err := o.catalogue.Open(ctx, station.Request{Station: feed.Key, Events: true, Priority: station.Operator, Holder: "NMOS sender " + feed.Label})
 	if err != nil {
 		return err
 	}

@@ -7,13 +7,13 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
 
 func (s *Server) playlist(w http.ResponseWriter, r *http.Request) { writePlaylist(w, r, s.stations()) }
 
-func writePlaylist(w http.ResponseWriter, r *http.Request, stations []tuner.Station) {
+func writePlaylist(w http.ResponseWriter, r *http.Request, stations []station.Station) {
 	base := "http://" + r.Host
 	if r.TLS != nil {
 		base = "https://" + r.Host

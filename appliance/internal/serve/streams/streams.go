@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -29,14 +29,14 @@ const (
 
 // Server serves the streams and lists.
 type Server struct {
-	tuners     *tuner.Pool
+	catalogue  *station.Catalogue
 	programmes *programme.Table
 	listeners  chan struct{}
 }
 
 // New returns a Server.
-func New(tuners *tuner.Pool, programmes *programme.Table) *Server {
-	return &Server{tuners: tuners, programmes: programmes, listeners: make(chan struct{}, maxListeners)}
+func New(catalogue *station.Catalogue, programmes *programme.Table) *Server {
+	return &Server{catalogue: catalogue, programmes: programmes, listeners: make(chan struct{}, maxListeners)}
 }
 
 // Register adds the routes, all open to the network.
@@ -49,9 +49,9 @@ func (s *Server) Register(routes *web.Routes) {
 // Path returns the path at which a station is streamed. It is empty for an
 // internet station: its rights go by the listener's own address, so the box
 // does not relay it.
-func Path(s tuner.Station) string {
+func Path(s station.Station) string {
 	switch {
-	case s.Tuning.Band == tuner.NET:
+	case s.Tuning.Band == station.NET:
 		return ""
 	case s.Tuning.Band.DVB():
 		return "/stream/" + url.PathEscape(s.ID) + ".ts"
@@ -59,8 +59,8 @@ func Path(s tuner.Station) string {
 	return "/stream/" + url.PathEscape(s.ID) + ".wav"
 }
 
-func (s *Server) stations() []tuner.Station {
-	return slices.DeleteFunc(s.tuners.Stations(), func(v tuner.Station) bool { return Path(v) == "" })
+func (s *Server) stations() []station.Station {
+	return slices.DeleteFunc(s.catalogue.Stations(), func(v station.Station) bool { return Path(v) == "" })
 }
 
 // stream serves a station by id, name or DVB service id; with ".m3u" added, a
@@ -71,13 +71,13 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	if slices.Contains([]string{".ts", ".wav", ".m3u"}, extension) {
 		name = strings.TrimSuffix(name, extension)
 	}
-	station, ok := s.tuners.Find(tuner.Request{Station: name})
-	if !ok || Path(station) == "" {
+	found, ok := s.catalogue.Find(station.Request{Station: name})
+	if !ok || Path(found) == "" {
 		web.WriteError(w, web.Errorf(http.StatusNotFound, "no station %.80q; /playlist.m3u lists them", name))
 		return
 	}
 	if extension == ".m3u" {
-		writePlaylist(w, r, []tuner.Station{station})
+		writePlaylist(w, r, []station.Station{found})
 		return
 	}
 	select {
@@ -87,7 +87,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		web.WriteError(w, web.Errorf(http.StatusServiceUnavailable, "%d streams are playing, which is the limit; stop one", maxListeners))
 		return
 	}
-	stream, err := s.tuners.Open(r.Context(), tuner.Request{Station: station.ID, Events: true, Priority: tuner.Listener, Holder: "a listener"})
+	stream, err := s.catalogue.Open(r.Context(), station.Request{Station: found.ID, Events: true, Priority: station.Listener, Holder: "a listener"})
 	if err != nil {
 		web.WriteError(w, &web.Error{Status: http.StatusServiceUnavailable, Err: err})
 		return

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -21,12 +22,12 @@ func TestTextOffTheAirStaysText(t *testing.T) {
 	table.SetServices("air", []programme.Service{{Key: key, Name: name}})
 	table.Announce("air", programme.Announcement{Key: key, Event: &programme.Event{Name: "</title>", Start: time.Unix(1e9, 0).UTC(), Seconds: 60}})
 	pool := tuner.NewPool(tuner.Options{})
-	pool.SetStations("scan", []tuner.Station{
-		{Name: name, Key: key, Tuning: tuner.Tuning{Band: tuner.DVBT, Frequency: 474e6}},
-		{ID: "net-1", Name: "Internet", Tuning: tuner.Tuning{Band: tuner.NET}},
+	pool.SetStations("scan", []station.Station{
+		{Name: name, Key: key, Tuning: station.Tuning{Band: station.DVBT, Frequency: 474e6}},
+		{ID: "net-1", Name: "Internet", Tuning: station.Tuning{Band: station.NET}},
 	})
 	server := web.New(web.Options{})
-	New(pool, table).Register(server.Routes("listen"))
+	New(pool.Catalogue, table).Register(server.Routes("listen"))
 	get := func(path string, status int) string {
 		w := httptest.NewRecorder()
 		if server.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "http://box"+path, nil)); w.Code != status {

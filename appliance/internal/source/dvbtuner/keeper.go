@@ -15,6 +15,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
 )
@@ -97,7 +98,7 @@ func (k *Keeper) Run(ctx context.Context) error {
 		// Unlike a tuner that is unplugged, these may not come back: the
 		// settings may now name another multiplex, or a stream.
 		for _, u := range k.units {
-			u.receiver.ClearHome(tuner.Idle)
+			u.receiver.ClearHome(station.Idle)
 		}
 		k.follow(nil)
 	}()
@@ -176,18 +177,18 @@ func (k *Keeper) pinned(u *unit) bool { return k.Named[u.adapter.Index] != dvb.T
 func (k *Keeper) assign() {
 	free := k.inOrder()
 	var taken []dvb.Tuning
-	give := func(i int, t dvb.Tuning, priority tuner.Priority, timeDelay time.Duration) {
+	give := func(i int, t dvb.Tuning, priority station.Priority, timeDelay time.Duration) {
 		if free[i].home = t; len(taken) == 0 {
-			priority, timeDelay = tuner.Bridge, 0
+			priority, timeDelay = station.Bridge, 0
 		}
 		free[i].receiver.SetTimeDelay(timeDelay)
 		free[i].receiver.SetHome(multiplex.PoolTuning(t), priority)
 		free, taken = slices.Delete(free, i, i+1), append(taken, t)
 	}
 	for i := slices.IndexFunc(free, k.pinned); i >= 0; i = slices.IndexFunc(free, k.pinned) {
-		give(i, k.Named[free[i].adapter.Index], tuner.Bridge, standbyDelay)
+		give(i, k.Named[free[i].adapter.Index], station.Bridge, standbyDelay)
 	}
-	var stations []tuner.Station
+	var stations []station.Station
 	for _, m := range k.plan.Multiplexes {
 		if len(k.units) > 0 {
 			stations = append(stations, m.stations()...)
@@ -204,17 +205,17 @@ func (k *Keeper) assign() {
 		if m.Clock != SoundClock {
 			delay = math.MaxInt64
 		}
-		give(i, m.Tuning, tuner.Background, delay)
+		give(i, m.Tuning, station.Background, delay)
 	}
 	k.Pool.SetStations("dvb", stations)
 	for _, u := range free {
 		switch u.home = (dvb.Tuning{}); {
 		case u.result == nil || len(u.result.Multiplexes) > 0:
-			u.receiver.ClearHome(tuner.Idle)
+			u.receiver.ClearHome(station.Idle)
 		case u.result.Unlocked != nil: // resting there gives a meter to turn the aerial by
-			u.receiver.SetHome(multiplex.PoolTuning(*u.result.Unlocked), tuner.Background)
+			u.receiver.SetHome(multiplex.PoolTuning(*u.result.Unlocked), station.Background)
 		default:
-			u.receiver.ClearHome(tuner.NoSignal)
+			u.receiver.ClearHome(station.NoSignal)
 		}
 	}
 }
@@ -226,7 +227,7 @@ func (k *Keeper) due() *unit {
 	receiving := false
 	for _, u := range k.inOrder() {
 		status := u.receiver.Status()
-		locked := status.Signal != nil && status.Signal.State == tuner.Locked
+		locked := status.Signal != nil && status.Signal.State == station.Locked
 		known := slices.ContainsFunc(k.plan.Multiplexes, func(m Multiplex) bool { return fits(u.adapter, m.Tuning) })
 		if locked && known {
 			u.lastGood, u.patience, receiving = time.Now(), lostAfter, true
@@ -257,7 +258,7 @@ func (k *Keeper) start(ctx context.Context, u *unit) {
 	survey := Survey{Text: k.Text, SystemTimeSound: k.SystemTimeSound(), Earliest: k.Earliest, Progress: func(p Progress) { k.progress.Store(&p) }}
 	k.scans.Go(func() {
 		var result Result
-		err := u.receiver.Borrow(ctx, tuner.Operator, "a scan", func(ctx context.Context) error {
+		err := u.receiver.Borrow(ctx, station.Operator, "a scan", func(ctx context.Context) error {
 			hardware, err := k.Host.Open(u.adapter.Index)
 			if err != nil {
 				return err

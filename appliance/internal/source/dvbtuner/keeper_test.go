@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/drivers/demo"
@@ -79,7 +80,7 @@ func (s *site) boot(dataDir string) {
 }
 
 // await lets time pass until reception is in a condition.
-func (s *site) await(want tuner.Condition, within time.Duration) {
+func (s *site) await(want station.Condition, within time.Duration) {
 	s.Helper()
 	for end := time.Now().Add(within); s.pool.Status().Condition != want; time.Sleep(time.Second) {
 		if time.Now().After(end) {
@@ -109,15 +110,15 @@ func inTown(t *testing.T, test func(s *site, dataDir string)) {
 		s.transmit(522e6, dvb.DVBT, mux(3, 3), 2*time.Second) // a relay of it
 		s.transmit(400e6, dvb.DVBT2, mux(4, 5), 0)
 		s.boot(dataDir)
-		s.await(tuner.NoTuner, 0)
+		s.await(wanted.NoTuner, 0)
 		time.Sleep(time.Minute)
 		s.Plug(0)
-		s.await(tuner.Scanning, 5*time.Second)
+		s.await(wanted.Scanning, 5*time.Second)
 		time.Sleep(time.Minute)
 		if p := s.keeper.Status(); p.State != "scanning" || p.Done == 0 || p.Done >= p.Total || p.Tuning == "" {
 			t.Errorf("progress: %+v", p)
 		}
-		s.await(tuner.Locked, 6*time.Minute)
+		s.await(station.Locked, 6*time.Minute)
 		s.expectClock(clock.Locked, "DVBT2 400 MHz")
 		test(s, dataDir)
 	})
@@ -129,13 +130,13 @@ func TestFindsTheBestMultiplexAndRemembersIt(t *testing.T) {
 		for _, m := range s.keeper.Status().Multiplexes {
 			got = append(got, fmt.Sprint(m.Name, " ", m.Clock, " ", m.Chosen))
 		}
-		if want := "Mux 4 sound true, Mux 3 sound false, Mux 1 sound false, Mux 2 doubtful false"; strings.Join(got, ", ") != want || len(s.pool.Stations()) != 19 {
-			t.Errorf("%v with %d stations", got, len(s.pool.Stations()))
+		if want := "Mux 4 sound true, Mux 3 sound false, Mux 1 sound false, Mux 2 doubtful false"; strings.Join(got, ", ") != want || len(s.pool.Catalogue.Stations()) != 19 {
+			t.Errorf("%v with %d stations", got, len(s.pool.Catalogue.Stations()))
 		}
 		s.stop()
 		before := len(s.Tunings())
 		s.boot(dataDir)
-		s.await(tuner.Locked, 5*time.Second)
+		s.await(station.Locked, 5*time.Second)
 		if tuned := len(s.Tunings()) - before; tuned != 1 {
 			t.Errorf("tuned %d times after a restart", tuned)
 		}
@@ -144,19 +145,19 @@ func TestFindsTheBestMultiplexAndRemembersIt(t *testing.T) {
 
 func TestTunerDisappearsAndReturns(t *testing.T) {
 	inTown(t, func(s *site, _ string) {
-		stream, err := s.pool.Open(s.Context(), tuner.Request{Station: "mux 4/1", Priority: tuner.Listener})
+		stream, err := s.pool.Catalogue.Open(s.Context(), station.Request{Station: "mux 4/1", Priority: station.Listener})
 		if err != nil {
 			t.Fatal(err)
 		}
 		defer stream.Close()
 		s.Unplug(0)
-		s.await(tuner.NoTuner, 5*time.Second)
+		s.await(wanted.NoTuner, 5*time.Second)
 		s.expectClock(clock.Holdover, "DVBT2 400 MHz")
-		if _, err := stream.Next(s.Context()); !errors.Is(err, tuner.ErrRemoved) {
+		if _, err := stream.Next(s.Context()); !errors.Is(err, station.ErrRemoved) {
 			t.Errorf("the listener got %v", err)
 		}
 		s.Plug(1)
-		s.await(tuner.Locked, 5*time.Second)
+		s.await(station.Locked, 5*time.Second)
 		s.expectClock(clock.Locked, "DVBT2 400 MHz")
 	})
 }
@@ -165,7 +166,7 @@ func TestOverflowIsCountedAndSurvived(t *testing.T) {
 	inTown(t, func(s *site, _ string) {
 		s.Overflow(0)
 		time.Sleep(5 * time.Second)
-		if r := s.pool.Status().Receivers[0]; r.Condition != tuner.Locked || r.Signal.Overflows != 1 || *r.Signal.SNR != 28 || r.Signal.Errors == nil {
+		if r := s.pool.Status().Receivers[0]; r.Condition != station.Locked || r.Signal.Overflows != 1 || *r.Signal.SNR != 28 || r.Signal.Errors == nil {
 			t.Errorf("%+v with %+v", r, r.Signal)
 		}
 	})
@@ -173,18 +174,18 @@ func TestOverflowIsCountedAndSurvived(t *testing.T) {
 
 func TestAJobOutranksTheBridge(t *testing.T) {
 	inTown(t, func(s *site, _ string) {
-		open := func(station string, priority tuner.Priority) (*tuner.Stream, error) {
-			return s.pool.Open(s.Context(), tuner.Request{Station: station, Priority: priority, Holder: "job 7"})
+		open := func(wanted string, priority station.Priority) (*station.Stream, error) {
+			return s.pool.Catalogue.Open(s.Context(), station.Request{Station: wanted, Priority: priority, Holder: "job 7"})
 		}
-		if _, err := open("Mux 2/1", tuner.Listener); !errors.Is(err, tuner.ErrBusy) {
+		if _, err := open("Mux 2/1", station.Listener); !errors.Is(err, station.ErrBusy) {
 			t.Fatalf("a listener took the bridge's tuner: %v", err)
 		}
-		job, err := open("Mux 2/1", tuner.Job)
+		job, err := open("Mux 2/1", station.Job)
 		if err != nil {
 			t.Fatal(err)
 		}
-		sharing, err := open("Mux 2/2", tuner.Job)
-		if _, conflict := open("Mux 1/1", tuner.Job); err != nil || !errors.Is(conflict, tuner.ErrBusy) {
+		sharing, err := open("Mux 2/2", station.Job)
+		if _, conflict := open("Mux 1/1", station.Job); err != nil || !errors.Is(conflict, station.ErrBusy) {
 			t.Fatalf("sharing: %v; conflict: %v", err, conflict)
 		}
 		time.Sleep(20 * time.Minute)
@@ -209,7 +210,7 @@ func TestSecondTunerJoinsTheTableAndTakesTheJobs(t *testing.T) {
 		if n := len(s.table.Snapshot().Entries); n != 5+3 {
 			t.Errorf("%d services", n)
 		}
-		job, err := s.pool.Open(s.Context(), tuner.Request{Station: "Mux 1/2", Band: tuner.DVBT, Frequency: 474e6, Priority: tuner.Job})
+		job, err := s.pool.Catalogue.Open(s.Context(), station.Request{Station: "Mux 1/2", Band: station.DVBT, Frequency: 474e6, Priority: station.Job})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -222,8 +223,8 @@ func TestSecondTunerJoinsTheTableAndTakesTheJobs(t *testing.T) {
 func TestLostMultiplexLeadsToANewScan(t *testing.T) {
 	inTown(t, func(s *site, _ string) {
 		s.Silence(400e6)
-		s.await(tuner.NoSignal, 10*time.Second)
-		s.await(tuner.Locked, 20*time.Minute)
+		s.await(wanted.NoSignal, 10*time.Second)
+		s.await(station.Locked, 20*time.Minute)
 		s.expectClock(clock.Locked, "DVBT 506 MHz")
 		if all := s.keeper.Status().Multiplexes; len(all) != 4 || !all[3].Missing {
 			t.Errorf("%+v", all)
@@ -237,9 +238,9 @@ func TestEachFailureHasItsOwnMessage(t *testing.T) {
 		s := &site{T: t, Host: new(dvbtest.Host)}
 		s.Plug(0)
 		s.boot(dataDir)
-		s.await(tuner.NoSignal, 6*time.Minute)
+		s.await(wanted.NoSignal, 6*time.Minute)
 		s.Transmit(474e6, dvbtest.Transmitter{})
-		s.await(tuner.NoLock, 6*time.Minute)
+		s.await(wanted.NoLock, 6*time.Minute)
 		s.transmit(474e6, "", mux(1, 1), 0) // the aerial is turned
 		time.Sleep(8 * time.Minute)
 		if s.expectClock(clock.Locked, "DVBT2 474 MHz"); s.keeper.Status().State != "done" {
@@ -247,7 +248,7 @@ func TestEachFailureHasItsOwnMessage(t *testing.T) {
 		}
 	})
 	seen := map[string]bool{}
-	for _, c := range []tuner.Condition{tuner.NoTuner, tuner.NoSignal, tuner.NoLock, tuner.NoTime} {
+	for _, c := range []station.Condition{wanted.NoTuner, wanted.NoSignal, wanted.NoLock, wanted.NoTime} {
 		message, advice := c.Explain()
 		if seen[message] || seen[advice] || advice == "" {
 			t.Errorf("%s: %q, %q", c, message, advice)
@@ -263,7 +264,7 @@ func TestCableNeedsAChannelFile(t *testing.T) {
 		s.Plug(0, dvb.DVBC)
 		s.transmit(346e6, dvb.DVBC, mux(1, 1), 0)
 		s.boot(dataDir)
-		s.await(tuner.Idle, 5*time.Second)
+		s.await(wanted.Idle, 5*time.Second)
 		if _, err := s.keeper.Scan(nil); err == nil || !strings.Contains(err.Error(), "channel file") {
 			t.Errorf("scanning nothing: %v", err)
 		}
@@ -271,7 +272,7 @@ func TestCableNeedsAChannelFile(t *testing.T) {
 		if err != nil || started.Imported != 1 || len(started.Skipped) != 1 {
 			t.Fatalf("%+v, %v", started, err)
 		}
-		s.await(tuner.Locked, time.Minute)
+		s.await(station.Locked, time.Minute)
 	})
 }
 

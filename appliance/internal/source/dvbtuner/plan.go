@@ -13,7 +13,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
@@ -54,11 +54,11 @@ func (m Multiplex) same(o Multiplex) bool {
 	return slices.EqualFunc(m.Services, o.Services, func(a, b programme.Service) bool { return a.Key == b.Key && a.Name == b.Name })
 }
 
-func (m Multiplex) stations() []tuner.Station {
-	var stations []tuner.Station
+func (m Multiplex) stations() []station.Station {
+	var stations []station.Station
 	for _, s := range m.Services {
 		if s.Kind != programme.Data {
-			stations = append(stations, tuner.Station{Name: s.Name, Kind: s.Kind, Key: s.Key, Tuning: multiplex.PoolTuning(m.Tuning)})
+			stations = append(stations, station.Station{Name: s.Name, Kind: s.Kind, Key: s.Key, Tuning: multiplex.PoolTuning(m.Tuning)})
 		}
 	}
 	return stations

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
 )
@@ -32,11 +32,11 @@ type Result struct {
 }
 
 // Condition says how a scan that found no multiplex failed.
-func (r Result) Condition() tuner.Condition {
+func (r Result) Condition() station.Condition {
 	if r.Unlocked != nil {
-		return tuner.NoLock
+		return station.NoLock
 	}
-	return tuner.NoSignal
+	return station.NoSignal
 }
 
 // Survey is one scan.

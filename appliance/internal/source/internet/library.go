@@ -15,7 +15,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 	"github.com/aerialbox/aerial/protocols/spi"
@@ -143,11 +143,11 @@ func (l *library) stations() []Station {
 }
 
 // find takes an ID or a name, and also returns the stream that the user prefers.
-func (l *library) find(name string) (station Station, chosen string, err error) {
+func (l *library) find(name string) (entry Station, chosen string, err error) {
 	all := l.stations()
 	i := slices.IndexFunc(all, func(s Station) bool { return s.ID == name || strings.EqualFold(s.Name, strings.TrimSpace(name)) })
 	if i < 0 {
-		return Station{}, "", web.Errorf(http.StatusNotFound, "%w %.140q; add it, or import a list that has it", tuner.ErrUnknownStation, name)
+		return Station{}, "", web.Errorf(http.StatusNotFound, "%w %.140q; add it, or import a list that has it", station.ErrUnknownStation, name)
 	}
 	s, _ := l.snapshot()
 	return all[i], s.Chosen[all[i].ID], nil
@@ -186,15 +186,15 @@ func (l *library) add(name, url string) (Station, error) {
 	if err := mediaselector.CheckURL(url); err != nil {
 		return Station{}, web.Errorf(http.StatusBadRequest, "%w", err)
 	}
-	station := ownStation(name, url)
-	return station, l.change(func(s *shelf) error {
-		if slices.ContainsFunc(slices.Concat(l.configured, s.Own), func(o Station) bool { return o.ID == station.ID }) {
+	entry := ownStation(name, url)
+	return entry, l.change(func(s *shelf) error {
+		if slices.ContainsFunc(slices.Concat(l.configured, s.Own), func(o Station) bool { return o.ID == entry.ID }) {
 			return web.Errorf(http.StatusConflict, "there is a station called %q already; remove it first, or use another name", name)
 		}
 		if len(s.Own) >= maxOwnStations {
 			return web.Errorf(http.StatusConflict, "the limit is %d stations of your own; remove one first", maxOwnStations)
 		}
-		s.Own = append(s.Own, station)
+		s.Own = append(s.Own, entry)
 		return nil
 	})
 }
@@ -212,18 +212,18 @@ func (l *library) remove(id string) error {
 
 // choose makes a station's bearer the preferred one; nil leaves it to the box.
 func (l *library) choose(id string, bearer *int) error {
-	station, _, err := l.find(id)
+	entry, _, err := l.find(id)
 	if err != nil {
 		return err
 	}
 	return l.change(func(s *shelf) error {
 		switch {
 		case bearer == nil:
-			delete(s.Chosen, station.ID)
-		case *bearer < 0 || *bearer >= len(station.Bearers):
-			return web.Errorf(http.StatusBadRequest, "%s has the streams 0 to %d", station.Name, len(station.Bearers)-1)
+			delete(s.Chosen, entry.ID)
+		case *bearer < 0 || *bearer >= len(entry.Bearers):
+			return web.Errorf(http.StatusBadRequest, "%s has the streams 0 to %d", entry.Name, len(entry.Bearers)-1)
 		default:
-			s.Chosen[station.ID] = station.Bearers[*bearer].URL
+			s.Chosen[entry.ID] = entry.Bearers[*bearer].URL
 		}
 		return nil
 	})

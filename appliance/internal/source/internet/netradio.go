@@ -19,7 +19,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -41,7 +41,7 @@ type Options struct {
 	Client mediaselector.Options
 }
 
-// Radio is a tuner.Provider of internet stations.
+// Radio is a station.Provider of internet stations.
 type Radio struct {
 	log     *slog.Logger
 	client  *mediaselector.Client
@@ -85,31 +85,31 @@ func (r *Radio) Run(ctx context.Context) error {
 	return nil
 }
 
-// Stations implements tuner.Provider.
-func (r *Radio) Stations() []tuner.Station {
-	var stations []tuner.Station
+// Stations implements station.Provider.
+func (r *Radio) Stations() []station.Station {
+	var stations []station.Station
 	for _, s := range r.library.stations() {
-		stations = append(stations, tuner.Station{ID: s.ID, Name: s.Name, Kind: programme.Radio, Tuning: tuner.Tuning{Band: tuner.NET}})
+		stations = append(stations, station.Station{ID: s.ID, Name: s.Name, Kind: programme.Radio, Tuning: station.Tuning{Band: station.NET}})
 	}
 	return stations
 }
 
-// Open implements tuner.Provider. Errors that no further Open for the same
-// occasion can cure wrap tuner.ErrFinal; calling again does no harm.
-func (r *Radio) Open(ctx context.Context, s tuner.Station, req tuner.Request) (media.Stream, error) {
-	station, chosen, err := r.library.find(s.ID)
+// Open implements station.Provider. Errors that no further Open for the same
+// occasion can cure wrap station.ErrFinal; calling again does no harm.
+func (r *Radio) Open(ctx context.Context, s station.Station, req station.Request) (media.Stream, error) {
+	entry, chosen, err := r.library.find(s.ID)
 	if err != nil {
 		return nil, err
 	}
-	urls := station.ranked(chosen, false)
+	urls := entry.ranked(chosen, false)
 	// MediaSelector judges rights by who asks, and forbids asking for another
 	// device. A player that reconnects would also be a retry that nobody asked for.
-	if req.Occasion == "" && req.Priority < tuner.Operator {
+	if req.Occasion == "" && req.Priority < station.Operator {
 		if urls = slices.DeleteFunc(urls, mediaselector.IsSelector); len(urls) == 0 {
-			return nil, finalError{fmt.Errorf("%s may not be passed on to another device; give that device the station's own URL", station.Name)}
+			return nil, finalError{fmt.Errorf("%s may not be passed on to another device; give that device the station's own URL", entry.Name)}
 		}
 	}
-	stream, err := r.open(ctx, station, urls, req.Occasion, false)
+	stream, err := r.open(ctx, entry, urls, req.Occasion, false)
 	if err != nil {
 		return nil, err
 	}
@@ -119,20 +119,20 @@ func (r *Radio) Open(ctx context.Context, s tuner.Station, req tuner.Request) (m
 // errTooOften refuses more starts than a person would make.
 var errTooOften = errors.New("streams are being started too often; wait a few seconds")
 
-func (r *Radio) open(ctx context.Context, station Station, urls []string, occasion string, speaker bool) (*Stream, error) {
+func (r *Radio) open(ctx context.Context, entry Station, urls []string, occasion string, speaker bool) (*Stream, error) {
 	if occasion == "" && !r.presses.Allow() {
 		return nil, errTooOften
 	}
 	s := newStream(context.WithoutCancel(ctx), speaker)
 	defer context.AfterFunc(ctx, func() { s.cancel(context.Cause(ctx)) })()
 	l := link{
-		occasion: r.ledger.occasion(occasion), speaker: speaker, log: r.log.With("station", station.Name),
+		occasion: r.ledger.occasion(occasion), speaker: speaker, log: r.log.With("station", entry.Name),
 		onTitle: func(title string) { s.title.Store(&title) },
 	}
 	f, frames, err := l.connect(s.life, urls)
 	if err != nil {
 		s.cancel(err)
-		return nil, markFinal(fmt.Errorf("%s: %w", station.Name, err))
+		return nil, markFinal(fmt.Errorf("%s: %w", entry.Name, err))
 	}
 	s.format = frames[0].format
 	go s.download(f, frames)

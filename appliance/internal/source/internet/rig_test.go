@@ -17,6 +17,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
 )
@@ -53,7 +54,7 @@ func (b *box) reboot(t *testing.T) {
 	t.Cleanup(r.client.Close)
 	t.Cleanup(r.StopPlaying)
 	b.Radio, b.device, b.pool = r, device, tuner.NewPool(tuner.Options{})
-	b.pool.AddProvider(r)
+	b.pool.Catalogue.Add(r)
 }
 
 // station imports a list with one station, "Test", that has the given bearers' attributes.
@@ -74,8 +75,8 @@ func serviceInformation(name string, bearers ...string) string {
 
 func id(url string) string { return fmt.Sprintf("id=%q", url) }
 
-func (b *box) job(t *testing.T, occasion string) (*tuner.Stream, error) {
-	s, err := b.pool.Open(t.Context(), tuner.Request{Station: "test", Band: tuner.NET, Priority: tuner.Job, Occasion: occasion})
+func (b *box) job(t *testing.T, occasion string) (*station.Stream, error) {
+	s, err := b.pool.Catalogue.Open(t.Context(), station.Request{Station: "test", Band: station.NET, Priority: station.Job, Occasion: occasion})
 	if err == nil {
 		t.Cleanup(func() { s.Close() })
 	}
@@ -83,7 +84,7 @@ func (b *box) job(t *testing.T, occasion string) (*tuner.Stream, error) {
 }
 
 // record reads until it has size bytes or the stream ends.
-func record(t *testing.T, s *tuner.Stream, size int) (data []byte, gaps int, err error) {
+func record(t *testing.T, s *station.Stream, size int) (data []byte, gaps int, err error) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	for len(data) < size {

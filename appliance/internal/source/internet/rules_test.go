@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
 )
 
@@ -39,7 +39,7 @@ func TestJobKeepsTheRulesThroughReopeningAndReboots(t *testing.T) {
 			b.station(t, id(s.URL+selector+"a"), id(s.URL+selector+"b"), id(s.URL+selector+"c"), id(s.URL+selector+"d"))
 			for range 3 {
 				for range 2 {
-					if _, err := b.job(t, "job 1"); !errors.Is(err, tuner.ErrFinal) || !strings.Contains(err.Error(), c.words) {
+					if _, err := b.job(t, "job 1"); !errors.Is(err, station.ErrFinal) || !strings.Contains(err.Error(), c.words) {
 						t.Fatalf("error: %v", err)
 					}
 				}
@@ -58,7 +58,7 @@ func TestRefusingCDNCostsTwoRequests(t *testing.T) {
 	s := mock.New(t, 2, true, func(w http.ResponseWriter, _ *http.Request, _ int) { mock.Redirect(w, cdn.URL, time.Hour) })
 	b := newBox(t, s)
 	b.station(t, id(s.URL+selector))
-	if _, err := b.job(t, "job"); !errors.Is(err, tuner.ErrFinal) || !strings.Contains(err.Error(), "HTTP 403") {
+	if _, err := b.job(t, "job"); !errors.Is(err, station.ErrFinal) || !strings.Contains(err.Error(), "HTTP 403") {
 		t.Errorf("error: %v", err)
 	}
 	b.reboot(t)
@@ -101,7 +101,7 @@ func TestTokensAreRenewedUntilTheServiceRefuses(t *testing.T) {
 		t.Fatal(err)
 	}
 	data, gaps, err := record(t, stream, 1<<20)
-	if !bytes.Equal(data, numbered(0, 50)) || gaps != 0 || !errors.Is(err, tuner.ErrFinal) || !strings.Contains(err.Error(), "notavailable") {
+	if !bytes.Equal(data, numbered(0, 50)) || gaps != 0 || !errors.Is(err, station.ErrFinal) || !strings.Contains(err.Error(), "notavailable") {
 		t.Errorf("%d frames, %d gaps, error %v", len(data)/frameSize, gaps, err)
 	}
 	b.reboot(t)
@@ -143,7 +143,7 @@ func TestStreamIsNotFetchedForAnotherDevice(t *testing.T) {
 	s := mock.New(t, 2, true, func(http.ResponseWriter, *http.Request, int) {})
 	b := newBox(t, s)
 	b.station(t, id(s.URL+selector))
-	if _, err := b.pool.Open(t.Context(), tuner.Request{Station: "Test", Priority: tuner.Listener}); !errors.Is(err, tuner.ErrFinal) {
+	if _, err := b.pool.Catalogue.Open(t.Context(), station.Request{Station: "Test", Priority: station.Listener}); !errors.Is(err, station.ErrFinal) {
 		t.Errorf("error: %v", err)
 	}
 	wantCounts(t, s, 0, 0)

@@ -16,7 +16,7 @@ type Sound struct {
 }
 
 // Listen opens a station, by ID or name, on the best stream that the box can
-// decode. ctx bounds the listening too. occasion is as in tuner.Request.
+// decode. ctx bounds the listening too. occasion is as in station.Request.
 func (r *Radio) Listen(ctx context.Context, name, occasion string) (*Sound, error) {
 	station, chosen, err := r.library.find(name)
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
@@ -24,10 +24,10 @@ const (
 
 var errClosed = errors.New("the stream is closed")
 
-// finalError is tuner.ErrFinal with the words of its cause.
+// finalError is station.ErrFinal with the words of its cause.
 type finalError struct{ error }
 
-func (e finalError) Unwrap() []error { return []error{e.error, tuner.ErrFinal} }
+func (e finalError) Unwrap() []error { return []error{e.error, station.ErrFinal} }
 
 func markFinal(err error) error {
 	if lasting(err) || errors.Is(err, io.EOF) {

@@ -17,7 +17,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
 )
@@ -118,7 +118,7 @@ func TestUnusableStreamsAreExplained(t *testing.T) {
 		s := mock.New(t, 1, false, func(w http.ResponseWriter, _ *http.Request, _ int) { _, _ = io.WriteString(w, body) })
 		b := newBox(t, s)
 		b.station(t, id(s.URL))
-		if _, err := b.job(t, "job"); !errors.Is(err, tuner.ErrFinal) || !strings.Contains(err.Error(), want) {
+		if _, err := b.job(t, "job"); !errors.Is(err, station.ErrFinal) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.20q: %v", body, err)
 		}
 		wantCounts(t, s, 1)

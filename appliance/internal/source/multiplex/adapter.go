@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/dvb"
@@ -23,54 +24,54 @@ type Adapter struct {
 }
 
 // PoolTuning returns a DVB tuning in the pool's terms.
-func PoolTuning(t dvb.Tuning) tuner.Tuning {
-	band := tuner.Band(strings.ToUpper(string(t.System)))
+func PoolTuning(t dvb.Tuning) station.Tuning {
+	band := station.Band(strings.ToUpper(string(t.System)))
 	switch {
 	case band != "":
 	case t.Polarisation != "":
-		band = tuner.DVBS
+		band = station.DVBS
 	case t.SymbolRate != 0:
-		band = tuner.DVBC
+		band = station.DVBC
 	default:
-		band = tuner.DVBT
+		band = station.DVBT
 	}
 	variant := strings.ToUpper(string(t.Polarisation))
 	if t.PLP != 0 {
 		variant = fmt.Sprintf("PLP %d", t.PLP)
 	}
-	return tuner.Tuning{Band: band, Frequency: t.Frequency, Detail: t.URL(0), Variant: variant}
+	return station.Tuning{Band: band, Frequency: t.Frequency, Detail: t.URL(0), Variant: variant}
 }
 
 // dvbTuning is the reverse. Given only a band and a frequency, as by a hub, it
 // leaves the tuner to find out the rest.
-func dvbTuning(t tuner.Tuning) (dvb.Tuning, error) {
+func dvbTuning(t station.Tuning) (dvb.Tuning, error) {
 	if t.Detail != "" {
 		_, tuning, err := dvb.ParseURL(t.Detail)
 		return tuning, err
 	}
 	tuning := dvb.Tuning{Frequency: t.Frequency}
-	if t.Band == tuner.DVBC {
+	if t.Band == station.DVBC {
 		tuning.System, tuning.SymbolRate = dvb.DVBC, 6_900_000 // the usual rate in Europe
-	} else if t.Band != tuner.DVBT && t.Band != tuner.DVBT2 {
+	} else if t.Band != station.DVBT && t.Band != station.DVBT2 {
 		return tuning, fmt.Errorf("%s needs a symbol rate and polarisation; import a channel file", t)
 	}
 	return tuning, tuning.Validate()
 }
 
 // Info implements tuner.Device.
-func (a *Adapter) Info() tuner.Info {
-	return tuner.Info{ID: fmt.Sprintf("dvb%d", a.Index), Name: fmt.Sprintf("%s (dvb://%d)", a.Name, a.Index), Origin: clock.Tuner, Format: media.TransportStream}
+func (a *Adapter) Info() station.Info {
+	return station.Info{ID: fmt.Sprintf("dvb%d", a.Index), Name: fmt.Sprintf("%s (dvb://%d)", a.Name, a.Index), Origin: clock.Tuner, Format: media.TransportStream}
 }
 
 // Carries implements tuner.Device.
-func (a *Adapter) Carries(t tuner.Tuning) bool {
+func (a *Adapter) Carries(t station.Tuning) bool {
 	_, err := dvbTuning(t)
 	return t.Frequency > 0 && err == nil && a.Supports(dvb.System(strings.ToLower(string(t.Band))))
 }
 
 // Receive implements tuner.Device. Without lock it stays tuned and reports the
 // signal, so that someone can turn the aerial.
-func (a *Adapter) Receive(ctx context.Context, t tuner.Tuning, sink *tuner.Sink) error {
+func (a *Adapter) Receive(ctx context.Context, t station.Tuning, sink *tuner.Sink) error {
 	tuning, err := dvbTuning(t)
 	if err != nil {
 		return err
@@ -112,14 +113,14 @@ type meter struct {
 	last     dvb.Status
 }
 
-func (m *meter) measure(s *tuner.Signal) {
+func (m *meter) measure(s *station.Signal) {
 	status, err := m.hardware.Status()
 	if err != nil {
 		return // the read loop meets the same fault, and reports it
 	}
 	if !status.Locked {
-		if s.State = tuner.NoSignal; status.Signal {
-			s.State = tuner.NoLock
+		if s.State = station.NoSignal; status.Signal {
+			s.State = station.NoLock
 		}
 	}
 	// The meters run from the noise floor to a strong terrestrial signal.

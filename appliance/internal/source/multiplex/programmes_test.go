@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/drivers/dvb"
@@ -167,7 +168,7 @@ func TestProgrammeResumesAfterANewsBreak(t *testing.T) {
 func TestChangeDuringALossOfSignalIsEstimated(t *testing.T) {
 	onAir(t, func(a *air) {
 		time.Sleep(time.Minute)
-		if e, _ := a.table.Snapshot().Number(1); !e.Stale || a.clock.Status().State != clock.Holdover || a.pool.Status().Condition != tuner.NoSignal {
+		if e, _ := a.table.Snapshot().Number(1); !e.Stale || a.clock.Status().State != clock.Holdover || a.pool.Status().Condition != station.NoSignal {
 			t.Errorf("%+v, %+v, %+v", e, a.clock.Status(), a.pool.Status())
 		}
 		a.now(0, event(2, "Quiz", 30*time.Second))
@@ -197,7 +198,7 @@ func TestChangeBeforeTheFirstTimeMark(t *testing.T) {
 		time.Sleep(2 * time.Second)
 		a.now(1, event(2, "Quiz", 0))
 		a.expect("Quiz", 0, true)
-		if c := a.pool.Status().Condition; c != tuner.NoTime {
+		if c := a.pool.Status().Condition; c != station.NoTime {
 			t.Errorf("the condition is %s", c)
 		}
 		a.pass(1)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
@@ -25,7 +26,7 @@ const (
 type reception struct {
 	sink *tuner.Sink
 	// measure adds what the tuner, if any, knows to the state of the stream.
-	measure func(*tuner.Signal)
+	measure func(*station.Signal)
 
 	mu        sync.Mutex
 	tables    Tables
@@ -36,7 +37,7 @@ type reception struct {
 
 // receive feeds the sink from src until that fails. The end of ctx must
 // interrupt a Read.
-func receive(ctx context.Context, src io.Reader, text dvbsi.Decoder, sink *tuner.Sink, measure func(*tuner.Signal)) error {
+func receive(ctx context.Context, src io.Reader, text dvbsi.Decoder, sink *tuner.Sink, measure func(*station.Signal)) error {
 	r := &reception{sink: sink, measure: measure, tables: Tables{Text: text, Listener: sink}}
 	var reporting sync.WaitGroup
 	defer reporting.Wait()
@@ -72,7 +73,7 @@ func (r *reception) feed(reader *mpegts.Reader, packets []byte, at time.Time) bo
 	defer r.mu.Unlock()
 	silence := at.Sub(r.heard)
 	if silence > silenceAfter {
-		r.sink.Signal(tuner.Signal{State: tuner.Locked, Overflows: r.overflows})
+		r.sink.Signal(station.Signal{State: station.Locked, Overflows: r.overflows})
 	}
 	r.heard = at
 	r.tables.monitor.Tick(at)
@@ -93,7 +94,7 @@ func (r *reception) report(ctx context.Context) {
 		}
 		now := time.Now()
 		r.mu.Lock()
-		signal := tuner.Signal{State: tuner.Locked, Errors: new(r.errors), Overflows: r.overflows}
+		signal := station.Signal{State: station.Locked, Errors: new(r.errors), Overflows: r.overflows}
 		signal.Bitrate = float64((r.tables.packets-counted)*mpegts.PacketSize*8) / now.Sub(last).Seconds()
 		counted, last = r.tables.packets, now
 		switch {
@@ -105,7 +106,7 @@ func (r *reception) report(ctx context.Context) {
 		case now.Sub(began) < silenceAfter:
 			signal.State = ""
 		default:
-			signal.State = tuner.NoSignal
+			signal.State = station.NoSignal
 		}
 		r.mu.Unlock()
 		if r.measure != nil {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/demo"
@@ -15,7 +16,7 @@ import (
 
 // Stream is a tuner.Device that has one multiplex and cannot be tuned.
 type Stream struct {
-	// ID, Name and Origin are those of tuner.Info.
+	// ID, Name and Origin are those of station.Info.
 	ID, Name string
 	Origin   clock.Origin
 	Text     dvbsi.Decoder
@@ -47,22 +48,22 @@ func Open(ctx context.Context, source string) (io.ReadCloser, error) {
 // AddTo starts receiving the stream for the bridge. The caller must Remove the result.
 func (s *Stream) AddTo(pool *tuner.Pool) *tuner.Receiver {
 	r := pool.Add(s)
-	r.SetHome(s.tuning(), tuner.Bridge)
+	r.SetHome(s.tuning(), station.Bridge)
 	return r
 }
 
-func (s *Stream) tuning() tuner.Tuning { return tuner.Tuning{Band: tuner.DVBT, Detail: s.ID} }
+func (s *Stream) tuning() station.Tuning { return station.Tuning{Band: station.DVBT, Detail: s.ID} }
 
 // Info implements tuner.Device.
-func (s *Stream) Info() tuner.Info {
-	return tuner.Info{ID: s.ID, Name: s.Name, Origin: s.Origin, Format: media.TransportStream}
+func (s *Stream) Info() station.Info {
+	return station.Info{ID: s.ID, Name: s.Name, Origin: s.Origin, Format: media.TransportStream}
 }
 
 // Carries implements tuner.Device.
-func (s *Stream) Carries(t tuner.Tuning) bool { return t == s.tuning() }
+func (s *Stream) Carries(t station.Tuning) bool { return t == s.tuning() }
 
 // Receive implements tuner.Device.
-func (s *Stream) Receive(ctx context.Context, _ tuner.Tuning, sink *tuner.Sink) error {
+func (s *Stream) Receive(ctx context.Context, _ station.Tuning, sink *tuner.Sink) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	src, err := s.Open(ctx)

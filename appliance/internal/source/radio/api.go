@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/drivers/fm"
 )
@@ -40,7 +40,7 @@ type Status struct {
 
 // ReceiverStatus adds to the pool's view of a receiver.
 type ReceiverStatus struct {
-	tuner.ReceiverStatus
+	station.ReceiverStatus
 	// Stream is the station's ID, for /stream/ID; empty while there is none.
 	Stream    string     `json:"stream"`
 	Reception *Reception `json:"reception"`
@@ -54,10 +54,10 @@ type ReceiverStatus struct {
 
 func (r *Radio) status(*http.Request) (Status, error) {
 	s := Status{Receivers: []ReceiverStatus{}}
-	stations := r.tuners.Stations()
+	stations := r.tuners.Catalogue.Stations()
 	for _, d := range r.all() {
 		status := d.status()
-		if i := slices.IndexFunc(stations, func(s tuner.Station) bool { return status.Tuning != nil && s.Tuning.Same(*status.Tuning) }); i >= 0 {
+		if i := slices.IndexFunc(stations, func(s station.Station) bool { return status.Tuning != nil && s.Tuning.Same(*status.Tuning) }); i >= 0 {
 			status.Stream = stations[i].ID
 		}
 		s.Receivers = append(s.Receivers, status)
@@ -183,17 +183,17 @@ type tuneRequest struct {
 // tune lets an operator hear any frequency. Listeners may not take a receiver
 // from the bridge, but they may share one; so this takes it for a moment, and
 // the browser's stream then keeps it there for as long as it plays.
-func (r *Radio) tune(req *http.Request, in tuneRequest) (tuner.Station, error) {
-	band := tuner.Band(strings.ToUpper(in.Band))
+func (r *Radio) tune(req *http.Request, in tuneRequest) (station.Station, error) {
+	band := station.Band(strings.ToUpper(in.Band))
 	if !band.Analogue() || in.Frequency <= 0 {
-		return tuner.Station{}, web.Errorf(http.StatusBadRequest, "give a band (wfm, nfm or am) and a frequency in hertz")
+		return station.Station{}, web.Errorf(http.StatusBadRequest, "give a band (wfm, nfm or am) and a frequency in hertz")
 	}
 	r.hold(nil)
 	ctx, cancel := context.WithTimeout(req.Context(), holdTime)
 	defer cancel()
-	stream, err := r.tuners.Open(ctx, tuner.Request{Band: band, Frequency: in.Frequency, Priority: tuner.Operator, Holder: "the radio page"})
+	stream, err := r.tuners.Catalogue.Open(ctx, station.Request{Band: band, Frequency: in.Frequency, Priority: station.Operator, Holder: "the radio page"})
 	if err != nil {
-		return tuner.Station{}, &web.Error{Status: http.StatusConflict, Err: err}
+		return station.Station{}, &web.Error{Status: http.StatusConflict, Err: err}
 	}
 	// Once there is sound, the station is listed and can be streamed.
 	if _, err := stream.Next(ctx); err != nil {
@@ -201,14 +201,14 @@ func (r *Radio) tune(req *http.Request, in tuneRequest) (tuner.Station, error) {
 		if errors.Is(err, context.DeadlineExceeded) {
 			err = errors.New("the receiver gave no sound; check its state on this page")
 		}
-		return tuner.Station{}, &web.Error{Status: http.StatusServiceUnavailable, Err: err}
+		return station.Station{}, &web.Error{Status: http.StatusServiceUnavailable, Err: err}
 	}
 	r.hold(stream)
 	return stream.Station, nil
 }
 
 // hold keeps a stream open for holdTime, in place of the last one.
-func (r *Radio) hold(stream *tuner.Stream) {
+func (r *Radio) hold(stream *station.Stream) {
 	r.mu.Lock()
 	old := r.held
 	r.held = stream

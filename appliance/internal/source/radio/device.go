@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/fm"
@@ -34,8 +35,8 @@ type device struct {
 }
 
 // Info implements tuner.Device.
-func (d *device) Info() tuner.Info {
-	info := tuner.Info{ID: d.id, Name: d.String(), Origin: clock.Replay, Format: media.PCM}
+func (d *device) Info() station.Info {
+	info := station.Info{ID: d.id, Name: d.String(), Origin: clock.Replay, Format: media.PCM}
 	switch {
 	case d.problem != nil:
 		info.Name = "Radio source"
@@ -48,7 +49,7 @@ func (d *device) Info() tuner.Info {
 }
 
 // Carries implements tuner.Device.
-func (d *device) Carries(t tuner.Tuning) bool {
+func (d *device) Carries(t station.Tuning) bool {
 	switch {
 	case !t.Band.Analogue():
 		return false
@@ -63,7 +64,7 @@ func (d *device) Carries(t tuner.Tuning) bool {
 }
 
 // ownTuning is the one that the source's text gives.
-func (d *device) ownTuning() tuner.Tuning {
+func (d *device) ownTuning() station.Tuning {
 	t := tuning(d.band, d.frequency)
 	if t.Frequency == 0 {
 		// This goes into the station's id, which must outlast a reordering of the sources.
@@ -73,7 +74,7 @@ func (d *device) ownTuning() tuner.Tuning {
 }
 
 // Receive implements tuner.Device.
-func (d *device) Receive(ctx context.Context, t tuner.Tuning, sink *tuner.Sink) error {
+func (d *device) Receive(ctx context.Context, t station.Tuning, sink *tuner.Sink) error {
 	if d.problem != nil {
 		return d.problem
 	}
@@ -88,8 +89,8 @@ func (d *device) Receive(ctx context.Context, t tuner.Tuning, sink *tuner.Sink) 
 	return newListener(d, t, sink).demodulate(ctx)
 }
 
-func tuning(band fm.Band, frequency int64) tuner.Tuning {
-	return tuner.Tuning{Band: tuner.Band(strings.ToUpper(string(band))), Frequency: frequency}
+func tuning(band fm.Band, frequency int64) station.Tuning {
+	return station.Tuning{Band: station.Band(strings.ToUpper(string(band))), Frequency: frequency}
 }
 
-func bandOf(t tuner.Tuning) fm.Band { return fm.Band(strings.ToLower(string(t.Band))) }
+func bandOf(t station.Tuning) fm.Band { return fm.Band(strings.ToLower(string(t.Band))) }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/drivers/fm"
@@ -37,12 +37,12 @@ type ScanStatus struct {
 // keeper decides where a device rests, and runs its scans.
 type keeper struct {
 	*device
-	home     tuner.Tuning
-	priority tuner.Priority
+	home     station.Tuning
+	priority station.Priority
 	picked   bool // the home is the keeper's own choice
 	heardAt  time.Time
 	nextScan time.Time // no scan of the keeper's own before then
-	listed   []tuner.Station
+	listed   []station.Station
 }
 
 // errUnplugged is the cause with which an unplugged dongle's keeper is stopped.
@@ -55,7 +55,7 @@ func (k *keeper) keep(ctx context.Context) {
 		// The station of an unplugged dongle stays, as stale, for when it is
 		// back. New settings may name another station, or none.
 		if !errors.Is(context.Cause(ctx), errUnplugged) {
-			k.leaveHome(tuner.Idle)
+			k.leaveHome(station.Idle)
 		}
 		k.receiver.Remove()
 	}()
@@ -68,10 +68,10 @@ func (k *keeper) keep(ctx context.Context) {
 		k.mu.Unlock()
 		switch {
 		case asked:
-			k.runScan(ctx, tuner.Operator)
+			k.runScan(ctx, station.Operator)
 		case k.needsScan():
-			k.leaveHome(tuner.Idle)
-			k.runScan(ctx, tuner.Listener)
+			k.leaveHome(station.Idle)
+			k.runScan(ctx, station.Listener)
 		}
 		k.review()
 		select {
@@ -90,13 +90,13 @@ func (k *keeper) needsScan() bool {
 	if k.home.Frequency == 0 {
 		return true
 	}
-	if status := k.receiver.Status(); !status.Home || status.Condition != tuner.NoSignal {
+	if status := k.receiver.Status(); !status.Home || status.Condition != station.NoSignal {
 		k.heardAt = time.Now()
 	}
 	return time.Since(k.heardAt) > rescanLost
 }
 
-func (k *keeper) runScan(ctx context.Context, priority tuner.Priority) {
+func (k *keeper) runScan(ctx context.Context, priority station.Priority) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	show := func(status ScanStatus) {
@@ -113,15 +113,15 @@ func (k *keeper) runScan(ctx context.Context, priority tuner.Priority) {
 		return err
 	})
 	k.heardAt, k.nextScan = time.Now(), time.Now().Add(rescanEmpty)
-	condition, status := tuner.NoSignal, ScanStatus{}
+	condition, status := station.NoSignal, ScanStatus{}
 	switch {
 	case err == nil:
 	case errors.Is(err, context.Canceled):
-		condition = tuner.Idle
+		condition = station.Idle
 	default:
-		condition, status.Error, k.nextScan = tuner.Failed, err.Error(), time.Now().Add(retryScan)
-		if errors.Is(err, tuner.ErrBusy) || errors.Is(err, tuner.ErrPreempted) {
-			condition = tuner.Idle
+		condition, status.Error, k.nextScan = station.Failed, err.Error(), time.Now().Add(retryScan)
+		if errors.Is(err, station.ErrBusy) || errors.Is(err, station.ErrPreempted) {
+			condition = station.Idle
 		}
 		if status.Error != k.status().Scan.Error {
 			k.log.Warn("could not scan the FM band", "error", err)
@@ -133,24 +133,24 @@ func (k *keeper) runScan(ctx context.Context, priority tuner.Priority) {
 	show(status)
 }
 
-func (k *keeper) leaveHome(why tuner.Condition) {
-	k.home = tuner.Tuning{}
+func (k *keeper) leaveHome(why station.Condition) {
+	k.home = station.Tuning{}
 	k.receiver.ClearHome(why)
 }
 
 // review brings the pool's stations and the device's home up to date.
 func (k *keeper) review() {
 	known := k.radio.memory.site(k.site())
-	var stations []tuner.Station
+	var stations []station.Station
 	for _, s := range known.Stations {
-		stations = append(stations, tuner.Station{Name: s.Label(), Kind: programme.Radio, Tuning: tuning(fm.WFM, s.Frequency)})
+		stations = append(stations, station.Station{Name: s.Label(), Kind: programme.Radio, Tuning: tuning(fm.WFM, s.Frequency)})
 	}
 	if !slices.Equal(stations, k.listed) {
 		k.listed = stations
 		k.radio.tuners.SetStations(k.id, stations)
 	}
 
-	home, priority := k.ownTuning(), tuner.Bridge
+	home, priority := k.ownTuning(), station.Bridge
 	if k.picked = false; k.tunable() && k.frequency == 0 {
 		if !k.radio.leads(k.device) {
 			return // a spare, for listeners and jobs
@@ -160,7 +160,7 @@ func (k *keeper) review() {
 			status := k.radio.clock.Status()
 			onDVB := status.Kind == clock.DVB && status.State == clock.Locked
 			if k.picked, frequency = true, pick(known.Stations, !onDVB); onDVB {
-				priority = tuner.Background
+				priority = station.Background
 			}
 		}
 		if frequency == 0 {

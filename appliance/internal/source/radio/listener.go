@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/fm"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
@@ -27,7 +28,7 @@ const (
 // listener is a device's work on one tuning.
 type listener struct {
 	device   *device
-	tuning   tuner.Tuning
+	tuning   station.Tuning
 	sink     *tuner.Sink
 	follower follower
 
@@ -38,7 +39,7 @@ type listener struct {
 	learnt    Station // as last remembered
 }
 
-func newListener(d *device, t tuner.Tuning, sink *tuner.Sink) *listener {
+func newListener(d *device, t station.Tuning, sink *tuner.Sink) *listener {
 	l := &listener{device: d, tuning: t, sink: sink, gap: true}
 	known := d.radio.memory.station(d.site(), t.Frequency)
 	l.follower = follower{
@@ -174,14 +175,14 @@ func (l *listener) report(status *fm.Status, samples []byte, now time.Time) {
 	l.reported = now
 	f.tick(now)
 
-	signal := tuner.Signal{State: tuner.Locked, Silent: true, Warning: f.doubt}
+	signal := station.Signal{State: station.Locked, Silent: true, Warning: f.doubt}
 	if status != nil {
 		const noiseLevel = -50 // dBFS: about the least that 8 bits can show
 		signal.Level, signal.SNR, signal.Quality = &status.Level, &status.SNR, new(float64(status.Quality)/100)
 		signal.Strength = new(min(max(1-status.Level/noiseLevel, 0), 1))
 		signal.Stereo, signal.Silent = status.Blend > 0, status.Silence >= silentAfter
 		if !status.Carrier {
-			signal.State = tuner.NoSignal
+			signal.State = station.NoSignal
 		}
 	}
 	if f.hearing(now) {

@@ -16,6 +16,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/drivers/fm"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
@@ -52,7 +53,7 @@ type Radio struct {
 
 	mu      sync.Mutex
 	devices []*device
-	held    *tuner.Stream // see hold
+	held    *station.Stream // see hold
 }
 
 // New puts the sources into the pool. Run must follow, to take them out again.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
@@ -57,8 +58,8 @@ func startBox(t *testing.T, bus *fakeBus, o Options) *box {
 	}()
 	b.stop = func() {
 		cancel()
-		if err := <-done; err != nil || b.tuners.Receivers() != 0 || len(b.tuners.Stations()) != 0 || bus.inUse != 0 {
-			t.Errorf("stopping: %v, with %+v and %d dongles left", err, b.tuners.Stations(), bus.inUse)
+		if err := <-done; err != nil || len(b.tuners.Status().Receivers) != 0 || len(b.tuners.Catalogue.Stations()) != 0 || bus.inUse != 0 {
+			t.Errorf("stopping: %v, with %+v and %d dongles left", err, b.tuners.Catalogue.Stations(), bus.inUse)
 		}
 	}
 	t.Cleanup(b.stop)
@@ -103,7 +104,7 @@ func TestDemoStationGivesSoundProgrammeAndTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(56 * time.Second)
 		b := startBox(t, &fakeBus{}, Options{Sources: []string{"demo:"}})
-		stream, err := b.tuners.Open(t.Context(), tuner.Request{Station: "aerialfm"})
+		stream, err := b.tuners.Catalogue.Open(t.Context(), station.Request{Station: "aerialfm"})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -173,11 +174,11 @@ func TestNamedDongleIsAwaitedAndItsStallsAreReported(t *testing.T) {
 		b.await("the failure", func(s ReceiverStatus) bool { return strings.Contains(s.Error, "plugged in") })
 		bus.with(func() { bus.plugged = []rtlsdr.Info{{Port: "1-1"}} })
 		b.await("RDS", func(s ReceiverStatus) bool { return s.Reception != nil && s.Reception.RDS != nil })
-		if _, ok := b.programmes.Snapshot().Channel("four"); !ok || b.tuners.Receivers() != 1 {
+		if _, ok := b.programmes.Snapshot().Channel("four"); !ok || len(b.tuners.Status().Receivers) != 1 {
 			t.Errorf("%+v", b.tuners.Status())
 		}
 
-		stream, err := b.tuners.Open(t.Context(), tuner.Request{Station: "wfm-94200"})
+		stream, err := b.tuners.Catalogue.Open(t.Context(), station.Request{Station: "wfm-94200"})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -230,15 +231,15 @@ func TestDongleNeedsNoSettings(t *testing.T) {
 		// The station with RDS wins over the stronger one without.
 		status := b.await("a home", on(94_550_000))
 		var names []string
-		for _, s := range b.tuners.Stations() {
+		for _, s := range b.tuners.Catalogue.Stations() {
 			names = append(names, s.ID+" "+s.Name)
 		}
-		if !slices.Equal(names, []string{"wfm-94550 BBC R4", "wfm-94000 94 MHz"}) || status.ID != "rtlsdr-1-2" || b.tuners.Receivers() != 1 {
+		if !slices.Equal(names, []string{"wfm-94550 BBC R4", "wfm-94000 94 MHz"}) || status.ID != "rtlsdr-1-2" || len(b.tuners.Status().Receivers) != 1 {
 			t.Errorf("stations %q on %+v", names, status)
 		}
 		checkAPI(b)
 
-		stream, err := b.tuners.Open(t.Context(), tuner.Request{Station: "wfm-94000", Priority: tuner.Job})
+		stream, err := b.tuners.Catalogue.Open(t.Context(), station.Request{Station: "wfm-94000", Priority: station.Job})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -246,7 +247,7 @@ func TestDongleNeedsNoSettings(t *testing.T) {
 		for err == nil {
 			_, err = stream.Next(t.Context())
 		}
-		if !errors.Is(err, tuner.ErrRemoved) {
+		if !errors.Is(err, station.ErrRemoved) {
 			t.Errorf("unplugged: %v", err)
 		}
 		b.stop()

@@ -4,15 +4,15 @@ import (
 	"math"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/fm"
 	"github.com/aerialbox/aerial/protocols/rds"
 )
 
 // Reception describes the station that a receiver is on.
 type Reception struct {
-	Name   string       `json:"name"`
-	Tuning tuner.Tuning `json:"tuning"`
+	Name   string         `json:"name"`
+	Tuning station.Tuning `json:"tuning"`
 	// Signal and Sound are nil for an RDS log, and RDS while none is heard.
 	Signal *Signal  `json:"signal"`
 	Sound  *Sound   `json:"audio"`

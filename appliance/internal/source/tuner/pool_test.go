@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
@@ -20,8 +21,10 @@ type dongle struct {
 	panics atomic.Int32
 }
 
-func (d *dongle) Info() Info            { return Info{ID: "d", Name: "the dongle", Format: media.PCM} }
-func (d *dongle) Carries(t Tuning) bool { return t.Band == WFM }
+func (d *dongle) Info() station.Info {
+	return station.Info{ID: "d", Name: "the dongle", Format: media.PCM}
+}
+func (d *dongle) Carries(t station.Tuning) bool { return t.Band == station.WFM }
 
 func (d *dongle) use() (done func()) {
 	if d.busy.Swap(true) {
@@ -33,7 +36,7 @@ func (d *dongle) use() (done func()) {
 	}
 }
 
-func (d *dongle) Receive(ctx context.Context, t Tuning, sink *Sink) error {
+func (d *dongle) Receive(ctx context.Context, t station.Tuning, sink *Sink) error {
 	defer d.use()()
 	if d.panics.Add(-1) >= 0 {
 		panic("a fault")
@@ -44,7 +47,7 @@ func (d *dongle) Receive(ctx context.Context, t Tuning, sink *Sink) error {
 		case <-ctx.Done():
 			return nil
 		case at := <-time.After(time.Second):
-			sink.Signal(Signal{State: Locked})
+			sink.Signal(station.Signal{State: station.Locked})
 			sink.Publish(media.Chunk{Data: second, At: at})
 		}
 	}
@@ -59,9 +62,9 @@ func withDongle(t *testing.T, test func(t *testing.T, p *Pool, r *Receiver, d *d
 	})
 }
 
-func open(t *testing.T, p *Pool, frequency int64, priority Priority) *Stream {
+func open(t *testing.T, p *Pool, frequency int64, priority station.Priority) *station.Stream {
 	t.Helper()
-	s, err := p.Open(t.Context(), Request{Band: WFM, Frequency: frequency, Priority: priority, Holder: "someone"})
+	s, err := p.Catalogue.Open(t.Context(), station.Request{Band: station.WFM, Frequency: frequency, Priority: priority, Holder: "someone"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -71,7 +74,7 @@ func open(t *testing.T, p *Pool, frequency int64, priority Priority) *Stream {
 
 func TestAStalledListenerLosesOnlyItsOwnData(t *testing.T) {
 	withDongle(t, func(t *testing.T, p *Pool, r *Receiver, _ *dongle) {
-		stalled, keen := open(t, p, 94e6, Listener), open(t, p, 94e6, Listener)
+		stalled, keen := open(t, p, 94e6, station.Listener), open(t, p, 94e6, station.Listener)
 		for began, n := time.Now(), 1; n <= 60; n++ {
 			if c, err := keen.Next(t.Context()); err != nil || c.Gap || c.At.Sub(began) != time.Duration(n)*time.Second {
 				t.Fatalf("second %d: gap %t at %s, %v", n, c.Gap, c.At.Sub(began), err)
@@ -91,35 +94,35 @@ func TestAStalledListenerLosesOnlyItsOwnData(t *testing.T) {
 
 func TestPriorities(t *testing.T) {
 	withDongle(t, func(t *testing.T, p *Pool, r *Receiver, d *dongle) {
-		r.SetHome(Tuning{Band: WFM, Frequency: 88e6}, Background)
-		listener := open(t, p, 94e6, Listener)
-		if _, err := p.Open(t.Context(), Request{Band: WFM, Frequency: 95e6, Priority: Listener}); !errors.Is(err, ErrBusy) {
+		r.SetHome(station.Tuning{Band: station.WFM, Frequency: 88e6}, station.Background)
+		listener := open(t, p, 94e6, station.Listener)
+		if _, err := p.Catalogue.Open(t.Context(), station.Request{Band: station.WFM, Frequency: 95e6, Priority: station.Listener}); !errors.Is(err, station.ErrBusy) {
 			t.Errorf("between equals: %v", err)
 		}
-		if _, err := p.Open(t.Context(), Request{Band: AM, Frequency: 198e3, Priority: Job}); !errors.Is(err, ErrNoReceiver) {
+		if _, err := p.Catalogue.Open(t.Context(), station.Request{Band: station.AM, Frequency: 198e3, Priority: station.Job}); !errors.Is(err, station.ErrNoReceiver) {
 			t.Errorf("another band: %v", err)
 		}
 		scanned := make(chan error)
 		go func() {
-			scanned <- r.Borrow(t.Context(), Operator, "a scan", func(ctx context.Context) error {
+			scanned <- r.Borrow(t.Context(), station.Operator, "a scan", func(ctx context.Context) error {
 				defer d.use()()
 				<-ctx.Done()
 				return nil
 			})
 		}()
-		if _, err := listener.Next(t.Context()); !errors.Is(err, ErrPreempted) || !strings.Contains(err.Error(), "a scan") {
+		if _, err := listener.Next(t.Context()); !errors.Is(err, station.ErrPreempted) || !strings.Contains(err.Error(), "a scan") {
 			t.Errorf("the listener got %v", err)
 		}
 		time.Sleep(time.Second)
-		job := open(t, p, 99e6, Job)
-		if _, err := job.Next(t.Context()); err != nil || !errors.Is(<-scanned, ErrPreempted) {
+		job := open(t, p, 99e6, station.Job)
+		if _, err := job.Next(t.Context()); err != nil || !errors.Is(<-scanned, station.ErrPreempted) {
 			t.Errorf("the job got %v, or the scan went on", err)
 		}
 		job.Close()
 		if s := r.Status(); !s.Home || s.Tuning.Frequency != 88e6 {
 			t.Errorf("afterwards: %+v", s)
 		}
-		if _, err := p.Open(t.Context(), Request{Station: "Radio Nowhere"}); !errors.Is(err, ErrUnknownStation) {
+		if _, err := p.Catalogue.Open(t.Context(), station.Request{Station: "Radio Nowhere"}); !errors.Is(err, station.ErrUnknownStation) {
 			t.Errorf("an unknown name: %v", err)
 		}
 	})
@@ -128,9 +131,9 @@ func TestPriorities(t *testing.T) {
 func TestAPanickingDeviceIsStartedAgain(t *testing.T) {
 	withDongle(t, func(t *testing.T, p *Pool, r *Receiver, d *dongle) {
 		d.panics.Store(3)
-		s := open(t, p, 94e6, Job)
+		s := open(t, p, 94e6, station.Job)
 		time.Sleep(time.Second)
-		if status := r.Status(); status.Condition != Failed || !strings.Contains(status.Error, "a fault") {
+		if status := r.Status(); status.Condition != station.Failed || !strings.Contains(status.Error, "a fault") {
 			t.Errorf("%+v", status)
 		}
 		if _, err := s.Next(t.Context()); err != nil || r.Status().Error != "" {

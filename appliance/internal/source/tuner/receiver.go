@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
 
@@ -14,12 +15,12 @@ import (
 type Receiver struct {
 	pool   *Pool
 	device Device
-	info   Info
+	info   station.Info
 
-	home         *Tuning
-	homePriority Priority
-	homeStations []Station // kept while the receiver is elsewhere
-	idle         Condition
+	home         *station.Tuning
+	homePriority station.Priority
+	homeStations []station.Station // kept while the receiver is elsewhere
+	idle         station.Condition
 	reception    *Sink // at most one of reception and loan is set
 	loan         *loan
 	free         <-chan struct{} // closed when the last user has let go of the device
@@ -30,14 +31,14 @@ type Receiver struct {
 
 // loan is someone's sole use of the device.
 type loan struct {
-	priority Priority
+	priority station.Priority
 	holder   string
 	cancel   context.CancelCauseFunc
 }
 
 // SetHome makes the receiver rest on a tuning whenever nothing of a higher
 // priority needs it. Only a home tuning feeds the broadcast clock.
-func (r *Receiver) SetHome(t Tuning, priority Priority) { r.setHome(&t, priority) }
+func (r *Receiver) SetHome(t station.Tuning, priority station.Priority) { r.setHome(&t, priority) }
 
 // SetTimeDelay keeps the receiver's time marks from the clock for this long
 // after each tuning, so that a better multiplex is heard first and followed.
@@ -45,14 +46,14 @@ func (r *Receiver) SetTimeDelay(d time.Duration) { r.timeDelay.Store(int64(d)) }
 
 // ClearHome leaves the receiver idle when nothing needs it. Status then gives
 // the condition, such as NoSignal after a scan that found nothing.
-func (r *Receiver) ClearHome(why Condition) {
+func (r *Receiver) ClearHome(why station.Condition) {
 	r.pool.mu.Lock()
 	r.idle = why
 	r.pool.mu.Unlock()
-	r.setHome(nil, Background)
+	r.setHome(nil, station.Background)
 }
 
-func (r *Receiver) setHome(t *Tuning, priority Priority) {
+func (r *Receiver) setHome(t *station.Tuning, priority station.Priority) {
 	r.pool.mu.Lock()
 	defer r.pool.mu.Unlock()
 	if r.home != nil && (t == nil || !t.Same(*r.home)) {
@@ -70,7 +71,7 @@ func (r *Receiver) leaveHome() {
 }
 
 // source names a tuning for the clock and the programme table.
-func (r *Receiver) source(t Tuning) string {
+func (r *Receiver) source(t station.Tuning) string {
 	if t.Frequency == 0 {
 		return r.info.Name
 	}
@@ -83,7 +84,7 @@ func (r *Receiver) Remove() {
 	p.mu.Lock()
 	r.removed = true
 	p.receivers = slices.DeleteFunc(p.receivers, func(q *Receiver) bool { return q == r })
-	r.evict(fmt.Errorf("%s: %w", r.info.Name, ErrRemoved))
+	r.evict(fmt.Errorf("%s: %w", r.info.Name, station.ErrRemoved))
 	free := r.free
 	p.touch()
 	p.mu.Unlock()
@@ -101,7 +102,7 @@ func (r *Receiver) Remove() {
 // Borrow gives use the device to itself, as a scan needs. Its context ends,
 // with ErrPreempted as the cause, when something of a higher priority needs
 // the receiver; Borrow then returns that cause.
-func (r *Receiver) Borrow(ctx context.Context, priority Priority, holder string, use func(context.Context) error) error {
+func (r *Receiver) Borrow(ctx context.Context, priority station.Priority, holder string, use func(context.Context) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	l := &loan{priority: priority, holder: holder, cancel: cancel}
@@ -109,13 +110,13 @@ func (r *Receiver) Borrow(ctx context.Context, priority Priority, holder string,
 	r.pool.mu.Lock()
 	if r.removed {
 		r.pool.mu.Unlock()
-		return ErrRemoved
+		return station.ErrRemoved
 	}
 	if held, by := r.claim(); held >= priority {
 		r.pool.mu.Unlock()
-		return fmt.Errorf("%w: %s has %s", ErrBusy, by, r.info.Name)
+		return fmt.Errorf("%w: %s has %s", station.ErrBusy, by, r.info.Name)
 	}
-	r.evict(fmt.Errorf("%w by %s", ErrPreempted, holder))
+	r.evict(fmt.Errorf("%w by %s", station.ErrPreempted, holder))
 	r.loan = l
 	wait, done := r.handOver()
 	r.pool.mu.Unlock()
@@ -148,9 +149,9 @@ func (r *Receiver) handOver() (wait, done func()) {
 	}, func() { close(next) }
 }
 
-// claim returns the highest priority that holds the receiver; -1 if none does.
-func (r *Receiver) claim() (priority Priority, holder string) {
-	priority = -1
+// claim returns the highest priority that holds the receiver; Passive if none does.
+func (r *Receiver) claim() (priority station.Priority, holder string) {
+	priority = station.Passive
 	if r.loan != nil {
 		return r.loan.priority, r.loan.holder
 	}
@@ -176,6 +177,9 @@ func (r *Receiver) evict(cause error) {
 	}
 	if s := r.reception; s != nil {
 		for _, c := range s.consumers() {
+			if c.priority == station.Passive {
+				c.queue.End(station.ErrNotReceived)
+			}
 			c.queue.End(cause)
 		}
 		s.stop(cause)
@@ -191,10 +195,10 @@ func (r *Receiver) settle() {
 	}
 	if s := r.reception; s != nil {
 		s.home.Store(r.home != nil && r.home.Same(s.tuning))
-		if s.home.Load() || len(s.consumers()) > 0 {
+		if s.home.Load() || slices.ContainsFunc(s.consumers(), func(t *tap) bool { return t.priority != station.Passive }) {
 			return
 		}
-		r.evict(context.Canceled)
+		r.evict(station.ErrNotReceived)
 	}
 	if r.home != nil {
 		r.tune(*r.home)

@@ -3,12 +3,12 @@ package tuner
 import (
 	"bytes"
 	"context"
-	"errors"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
@@ -17,26 +17,26 @@ import (
 // Sink takes all that a Device hears on one tuning. No method waits for a consumer.
 type Sink struct {
 	receiver *Receiver
-	tuning   Tuning
+	tuning   station.Tuning
 	source   string
 	started  time.Time
 	stop     context.CancelCauseFunc
 	home     atomic.Bool
 	streams  atomic.Pointer[[]*tap] // replaced under the pool's lock, never changed
-	signal   atomic.Pointer[Signal]
+	signal   atomic.Pointer[station.Signal]
 	failure  atomic.Pointer[error]
 	marked   atomic.Bool
 	dropped  atomic.Int64
 
-	stations []Station // guarded by the pool's lock
+	stations []station.Station // guarded by the pool's lock
 }
 
 // tune starts a reception, once the device's last user has let go.
-func (r *Receiver) tune(t Tuning) *Sink {
+func (r *Receiver) tune(t station.Tuning) *Sink {
 	ctx, stop := context.WithCancelCause(context.Background())
 	s := &Sink{receiver: r, tuning: t, source: r.source(t), started: time.Now(), stop: stop}
 	s.home.Store(r.home != nil && r.home.Same(t))
-	s.signal.Store(&Signal{})
+	s.signal.Store(&station.Signal{})
 	r.reception = s
 	wait, done := r.handOver()
 	go func() {
@@ -51,7 +51,7 @@ func (r *Receiver) tune(t Tuning) *Sink {
 }
 
 func (s *Sink) failed(err error) {
-	s.Signal(Signal{})
+	s.Signal(station.Signal{})
 	s.failure.Store(&err)
 }
 
@@ -94,8 +94,8 @@ func (s *Sink) Publish(c media.Chunk) {
 }
 
 // Signal reports the state of reception. Call it about once a second.
-func (s *Sink) Signal(signal Signal) {
-	if old := s.signal.Swap(&signal); old.State == Locked && signal.State != Locked {
+func (s *Sink) Signal(signal station.Signal) {
+	if old := s.signal.Swap(&signal); old.State == station.Locked && signal.State != station.Locked {
 		s.receiver.pool.programmes.Lost(s.source)
 		s.receiver.pool.clock.Hold(s.source, "the signal was lost")
 	}
@@ -145,10 +145,10 @@ func (s *Sink) Announce(a programme.Announcement) { s.receiver.pool.programmes.A
 func (s *Sink) Services(list []programme.Service) {
 	p := s.receiver.pool
 	p.programmes.SetServices(s.source, slices.DeleteFunc(slices.Clone(list), func(v programme.Service) bool { return v.Key == programme.Key{} }))
-	var stations []Station
+	var stations []station.Station
 	for _, v := range list {
 		if !v.Other && v.Kind != programme.Data {
-			stations = append(stations, Station{Name: v.Name, Kind: v.Kind, Tuning: s.tuning, Key: v.Key}.withID())
+			stations = append(stations, station.Station{Name: v.Name, Kind: v.Kind, Tuning: s.tuning, Key: v.Key}.WithID())
 		}
 	}
 	p.mu.Lock()
@@ -161,6 +161,3 @@ func (s *Sink) Services(list []programme.Service) {
 		p.touch()
 	}
 }
-
-// errClosed ends a stream that its own consumer closed.
-var errClosed = errors.New("the stream is closed")

@@ -4,109 +4,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/aerialbox/aerial/protocols/mpegts"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
-// Condition is the state of a receiver, or of reception as a whole.
-type Condition string
-
-// The conditions. A Signal's State is one of NoSignal, NoLock and Locked.
-const (
-	NoTuner  Condition = "no-tuner"
-	Idle     Condition = "idle"
-	Failed   Condition = "failed"
-	NoSignal Condition = "no-signal"
-	NoLock   Condition = "no-lock"
-	Scanning Condition = "scanning"
-	Starting Condition = "tuning"
-	NoTime   Condition = "no-time"
-	Locked   Condition = "locked"
-)
-
-// Explain says what the condition means, and what to try.
-func (c Condition) Explain() (message, advice string) {
-	switch c {
-	case NoTuner:
-		return "No tuner", "Fit a TV HAT or plug in an RTL-SDR dongle, or name a source in the settings. To try Aerial without one, use the source demo:."
-	case Idle:
-		return "Idle", "Nothing needs this receiver. Scan to find stations."
-	case Failed:
-		return "Receiver failed", "It is being tried again. Check the source's address, the tuner's cable and the power supply."
-	case NoSignal:
-		return "No signal", "Check that the aerial is plugged in and that any amplifier has power. For a network source, check that the sender is running."
-	case NoLock:
-		return "Signal but no lock", "The signal is too weak or of another standard. Turn the aerial while watching the meter, or scan again."
-	case Scanning:
-		return "Scanning", "This takes a few minutes."
-	case Starting:
-		return "Tuning", "This takes a few seconds."
-	case NoTime:
-		return "Locked, no time", "The time can take a minute to come. If it does not, this broadcast sends none: scan for another."
-	case Locked:
-	}
-	return "Locked", ""
-}
-
-// Signal is the state of reception. What a device cannot measure is nil.
-type Signal struct {
-	State Condition `json:"state"`
-	// Strength and Quality run from 0 to 1, for meters.
-	Strength *float64 `json:"strength,omitempty"`
-	Quality  *float64 `json:"quality,omitempty"`
-	// Level is in dBm from a DVB tuner and in dBFS from an SDR.
-	Level *float64 `json:"level_db,omitempty"`
-	SNR   *float64 `json:"snr_db,omitempty"`
-	// BER is the recent bit error ratio; for FM, the ratio of bad RDS blocks.
-	BER *float64 `json:"ber,omitempty"`
-	// Uncorrected counts the blocks that the tuner could not repair.
-	Uncorrected *uint64 `json:"uncorrected_blocks,omitempty"`
-	// Overflows counts the times that the tuner's own buffer overran.
-	Overflows int64 `json:"overflows"`
-
-	// Bitrate and Errors are for a multiplex.
-	Bitrate float64        `json:"bitrate_bps,omitempty"`
-	Errors  *mpegts.Errors `json:"tr101290,omitempty"`
-
-	// Stereo and Silent are for an analogue station.
-	Stereo bool `json:"stereo,omitempty"`
-	Silent bool `json:"silent,omitempty"`
-	// Warning is anything else that people should know, such as a distrusted clock.
-	Warning string `json:"warning,omitempty"`
-}
-
-// ReceiverStatus describes one receiver.
-type ReceiverStatus struct {
-	Info
-	Condition Condition `json:"condition"`
-	Message   string    `json:"message"`
-	Advice    string    `json:"advice,omitempty"`
-	Error     string    `json:"error,omitempty"`
-	// Tuning and Signal are nil while it is idle or scanning.
-	Tuning *Tuning `json:"tuning,omitempty"`
-	Signal *Signal `json:"signal,omitempty"`
-	// Home says that it is on its home tuning, serving the bridge.
-	Home bool `json:"home"`
-	// Holders names the others that use it.
-	Holders  []string `json:"holders"`
-	Stations int      `json:"stations"`
-	// DroppedBytes counts what consumers lost by being too slow.
-	DroppedBytes int64 `json:"dropped_bytes"`
-}
-
-// Status describes reception. Its Condition is that of the best receiver.
-type Status struct {
-	Condition Condition        `json:"condition"`
-	Message   string           `json:"message"`
-	Advice    string           `json:"advice,omitempty"`
-	Receivers []ReceiverStatus `json:"receivers"`
-}
-
-// Status returns the state of every receiver.
-func (p *Pool) Status() Status {
+// Status implements station.Tuners.
+func (p *Pool) Status() station.Status {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	worstFirst := []Condition{NoTuner, Idle, Failed, NoSignal, NoLock, Scanning, Starting, NoTime, Locked}
-	s := Status{Condition: NoTuner, Receivers: []ReceiverStatus{}}
+	worstFirst := []station.Condition{station.NoTuner, station.Idle, station.Failed, station.NoSignal, station.NoLock, station.Scanning, station.Starting, station.NoTime, station.Locked}
+	s := station.Status{Condition: station.NoTuner, Receivers: []station.ReceiverStatus{}}
 	for _, r := range p.receivers {
 		rs := r.status()
 		s.Receivers = append(s.Receivers, rs)
@@ -119,33 +25,35 @@ func (p *Pool) Status() Status {
 }
 
 // Status returns the receiver's state.
-func (r *Receiver) Status() ReceiverStatus {
+func (r *Receiver) Status() station.ReceiverStatus {
 	r.pool.mu.Lock()
 	defer r.pool.mu.Unlock()
 	return r.status()
 }
 
-func (r *Receiver) status() ReceiverStatus {
-	rs := ReceiverStatus{Info: r.info, Condition: r.idle, Holders: []string{}, DroppedBytes: r.dropped}
+func (r *Receiver) status() station.ReceiverStatus {
+	rs := station.ReceiverStatus{Info: r.info, Condition: r.idle, Holders: []string{}, DroppedBytes: r.dropped}
 	if r.loan != nil {
-		rs.Condition, rs.Holders = Scanning, []string{r.loan.holder}
+		rs.Condition, rs.Holders = station.Scanning, []string{r.loan.holder}
 	}
 	if s := r.reception; s != nil {
 		rs.Tuning, rs.Signal, rs.Home = new(s.tuning), s.signal.Load(), s.home.Load()
 		rs.Stations, rs.Condition = len(s.stations), rs.Signal.State
 		rs.DroppedBytes += s.dropped.Load()
 		for _, c := range s.consumers() {
-			rs.Holders = append(rs.Holders, c.holder)
+			if c.priority != station.Passive {
+				rs.Holders = append(rs.Holders, c.holder)
+			}
 		}
 		switch failure := s.failure.Load(); {
 		case failure != nil:
-			rs.Condition, rs.Error = Failed, (*failure).Error()
-		case rs.Condition == "" && time.Since(s.started) < tuneTime:
-			rs.Condition = Starting
+			rs.Condition, rs.Error = station.Failed, (*failure).Error()
+		case rs.Condition == "" && time.Since(s.started) < station.TuneTime:
+			rs.Condition = station.Starting
 		case rs.Condition == "":
-			rs.Condition = NoSignal
-		case rs.Condition == Locked && !s.marked.Load():
-			rs.Condition = NoTime
+			rs.Condition = station.NoSignal
+		case rs.Condition == station.Locked && !s.marked.Load():
+			rs.Condition = station.NoTime
 		}
 	}
 	rs.Message, rs.Advice = rs.Condition.Explain()

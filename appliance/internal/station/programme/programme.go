@@ -15,10 +15,19 @@ type Key struct {
 	Network         uint16 `json:"network"`
 	TransportStream uint16 `json:"transport_stream"`
 	Service         uint16 `json:"service"`
+	// Station is the id of a station that no broadcast identifies, as on the
+	// internet. Service is then only its number in STAR.
+	Station string `json:"station,omitempty"`
 }
+
+// OnDemand reports whether the service is heard only while someone wants it.
+func (k Key) OnDemand() bool { return k.Station != "" }
 
 // String returns the key in a form that is safe in a URL or file name.
 func (k Key) String() string {
+	if k.Station != "" {
+		return k.Station
+	}
 	if k.FM {
 		return fmt.Sprintf("pi-%04x", k.Service)
 	}
@@ -99,6 +108,9 @@ type Entry struct {
 	Estimated bool `json:"estimated"`
 	// Stale says that reception was lost, and Now may be out of date.
 	Stale bool `json:"stale"`
+	// SystemTime says that TimeZero is by the system's clock: the service is on
+	// demand, and the box has no broadcast time.
+	SystemTime bool `json:"system_time,omitempty"`
 }
 
 // Snapshot is the table at one moment. It is shared: never change it.

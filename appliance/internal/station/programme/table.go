@@ -89,14 +89,17 @@ func (t *Table) touch() {
 }
 
 // entries lists the services. Where two share a name or a number, it goes to
-// one that we receive, and among those to the lowest key.
+// one that is on air, then to one that we receive, and then to the lowest key.
 func (t *Table) entries() []Entry {
 	entries := make([]Entry, 0, len(t.services))
 	for _, s := range t.services {
 		e := Entry{Service: s.Service, Now: s.now, Next: s.next, Stale: s.lost}
 		e.Other = !s.actual && (s.Other || s.namedBy == "")
 		if s.now != nil {
-			e.TimeZero, e.Estimated = s.airings[len(s.airings)-1].timeZero(*s.now)
+			a := s.airings[len(s.airings)-1]
+			if e.TimeZero, e.Estimated = a.timeZero(*s.now); e.TimeZero.IsZero() && s.Key.OnDemand() && !a.at.IsZero() {
+				e.TimeZero, e.Estimated, e.SystemTime = a.at.UTC().Round(time.Millisecond), !a.Seen, true
+			}
 			if s.now.Start.IsZero() {
 				now := *s.now
 				now.Start, e.Now = e.TimeZero, &now
@@ -105,7 +108,9 @@ func (t *Table) entries() []Entry {
 		entries = append(entries, e)
 	}
 	slices.SortFunc(entries, func(a, b Entry) int {
-		if a.Other == b.Other {
+		if a.Key.Station != b.Key.Station {
+			return cmp.Compare(a.Key.Station, b.Key.Station)
+		} else if a.Other == b.Other {
 			return a.Key.compare(b.Key)
 		} else if a.Other {
 			return 1

@@ -73,7 +73,7 @@ func (t *Table) present(s *service, e Event, at time.Time) {
 		t.resolve(&a)
 	}
 	s.airings = append(s.airings[max(0, len(s.airings)-keptAirings+1):], a)
-	if a.Seen && s.actual && !s.Key.FM {
+	if a.Seen && s.actual && !s.Key.FM && !s.Key.OnDemand() {
 		t.wantSave()
 	}
 }
@@ -132,7 +132,7 @@ func (t *Table) load() {
 }
 
 // Run stores time zero whenever a programme changes on a multiplex that we
-// receive, and once more when ctx ends. Changes on FM and on other multiplexes
+// receive, and once more when ctx ends. Changes of radio titles and on other multiplexes
 // are too frequent to be worth a write of their own.
 func (t *Table) Run(ctx context.Context) error {
 	for {

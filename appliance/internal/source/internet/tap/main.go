@@ -18,7 +18,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 	"github.com/aerialbox/aerial/appliance/internal/source/internet"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
 func main() {
@@ -39,7 +39,7 @@ func run(ctx context.Context, mode, dir, url string) error {
 	}
 	radio.Configure([]internet.Named{{Name: "Tap", URL: url}}, nil)
 	if mode == "record" {
-		stream, err := radio.Open(ctx, radio.Stations()[0], tuner.Request{Priority: tuner.Job, Occasion: "tap"})
+		stream, err := radio.Open(ctx, radio.Stations()[0], station.Request{Priority: station.Job, Occasion: "tap"})
 		if err != nil {
 			return err
 		}
