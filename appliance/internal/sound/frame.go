@@ -1,9 +1,12 @@
-// Package sound finds, repackages and decodes the compressed audio in a
-// recording, so that the site can detect silence and the hub can draw it and
-// hand it to a browser. Recordings themselves are never changed by it.
+// Package sound frames, decodes, encodes and meters audio. PCM here is always
+// stereo, 16-bit little-endian, and at 48 kHz unless a rate goes with it.
 package sound
 
-import "time"
+import (
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
+)
 
 // Codec is the coding of a Frame.
 type Codec int
@@ -24,6 +27,16 @@ type Frame struct {
 	Header int
 	// Rate and Samples are those of the core for HE-AAC.
 	Rate, Samples, Channels int
+	// first says that the frame does not directly follow another.
+	first bool
+}
+
+// Format returns the format of a stream of such frames.
+func (f Frame) Format() media.Format {
+	if f.Codec == AAC {
+		return media.ADTS
+	}
+	return media.MP3
 }
 
 // Duration returns how long the frame plays.
@@ -102,70 +115,4 @@ func mpegBitRate(b []byte) (kbps int) {
 	default:
 		return [16]int{0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320}[index]
 	}
-}
-
-// Splitter cuts a byte stream into frames, however it is divided and after
-// any damage. The zero value reads ADTS and MPEG audio.
-type Splitter struct {
-	// LATM says that the stream is AAC in LOAS, as on DVB-T2. Its frames are
-	// given out as ADTS.
-	LATM bool
-
-	buf    []byte
-	locked uint16 // how the last frame began, or 0 while searching
-	latm   latm
-}
-
-// Write adds bytes and calls emit for each frame that they complete.
-func (s *Splitter) Write(p []byte, emit func(Frame)) {
-	s.buf = append(s.buf, p...)
-	b := s.buf
-	for len(b) >= headerBytes {
-		f, size := s.header(b)
-		if size == 0 {
-			b, s.locked = b[1:], 0
-			continue
-		}
-		if s.locked != s.mark(b) {
-			// A sync word can occur by chance, so two in a row are needed.
-			if len(b) < size+headerBytes {
-				break
-			}
-			if _, next := s.header(b[size:]); next == 0 || s.mark(b[size:]) != s.mark(b) {
-				b, s.locked = b[1:], 0
-				continue
-			}
-			s.locked = s.mark(b)
-		}
-		if len(b) < size {
-			break
-		}
-		ok := true
-		if f.Data = b[:size]; s.LATM {
-			f, ok = s.latm.convert(b[loasHeader:size])
-		}
-		if ok {
-			emit(f)
-		}
-		b = b[size:]
-	}
-	s.buf = s.buf[:copy(s.buf, b)]
-}
-
-// Reset drops a partial frame, after bytes were lost.
-func (s *Splitter) Reset() { s.buf, s.locked = s.buf[:0], 0 }
-
-func (s *Splitter) header(b []byte) (Frame, int) {
-	if s.LATM {
-		return Frame{}, loasSize(b)
-	}
-	return ParseHeader(b)
-}
-
-// mark returns the bits of a header that stay the same from frame to frame.
-func (s *Splitter) mark(b []byte) uint16 {
-	if s.LATM {
-		return 1
-	}
-	return uint16(b[1])<<8 | uint16(b[2]&0x0c)
 }

@@ -13,9 +13,9 @@ func loasSize(b []byte) int {
 // latm moves AAC from LATM into ADTS without touching the audio. It reads
 // what ETSI TS 101 154 allows: one programme, one layer, one frame at a time.
 type latm struct {
-	configured          bool
-	rateIndex, channels int
-	out                 []byte
+	aacConfig
+	configured bool
+	out        []byte
 }
 
 // convert reads an AudioMuxElement (1.7.3.1).
@@ -29,13 +29,10 @@ func (l *latm) convert(element []byte) (Frame, bool) {
 		n := b.read(8)
 		length, more = length+n, n == 255
 	}
-	size := adtsHeader + length
-	if !l.configured || length == 0 || size >= 1<<13 || b.pos+8*length > 8*len(element) {
+	if !l.configured || length == 0 || length > maxAACUnit || b.pos+8*length > 8*len(element) {
 		return Frame{}, false
 	}
-	// The profile is always LC: decoders find SBR in the frames themselves.
-	l.out = append(l.out[:0], 0xff, 0xf1, byte(1<<6|l.rateIndex<<2|l.channels>>2),
-		byte(l.channels<<6|size>>11), byte(size>>3), byte(size<<5|0x1f), 0xfc)
+	l.out = l.appendHeader(l.out[:0], length)
 	for range length {
 		l.out = append(l.out, byte(b.read(8)))
 	}
@@ -67,7 +64,7 @@ func (l *latm) readMuxConfig(b *bits) bool {
 		length := value()
 		end = b.pos + length
 	}
-	if !l.readAudioConfig(b) || end > 8*len(b.data) {
+	if !l.read(b) || end > 8*len(b.data) {
 		return false
 	}
 	b.pos = max(b.pos, end)
@@ -88,21 +85,6 @@ func (l *latm) readMuxConfig(b *bits) bool {
 		b.read(8)
 	}
 	return !b.overrun()
-}
-
-// readAudioConfig reads an AudioSpecificConfig (1.6.2.1).
-func (l *latm) readAudioConfig(b *bits) bool {
-	const lowComplexity, sbr, parametricStereo, explicitRate = 2, 5, 29, 15
-	object := b.read(5)
-	l.rateIndex, l.channels = b.read(4), b.read(4)
-	if object == sbr || object == parametricStereo {
-		if b.read(4) == explicitRate {
-			b.read(24)
-		}
-		object = b.read(5)
-	}
-	// The three flags of GASpecificConfig select things that ADTS cannot say.
-	return object == lowComplexity && b.read(3) == 0 && aacRate(l.rateIndex) != 0 && l.channels >= 1 && l.channels <= 7
 }
 
 // HasLATMConfig reports whether any of a run of LOAS frames has the

@@ -1,17 +1,14 @@
 package sound
 
-import (
-	"errors"
-	"math"
-)
+import "math"
 
 const subbands = 32
 
-// mp2 decodes MPEG audio Layer II (ISO/IEC 11172-3, 2.4.3.3) to mono.
+// mp2 decodes MPEG audio Layer II (ISO/IEC 11172-3, 2.4.3.3).
 // Browsers do not play it, and it is what most DVB-T services carry.
 type mp2 struct {
 	scale  [64]float32
-	filter synthesis
+	filter *synthesis
 }
 
 func newMP2() *mp2 {
@@ -60,16 +57,15 @@ type band struct {
 	scale  [3]float32
 }
 
-func (d *mp2) decode(dst []int16, f Frame) ([]int16, error) {
+func (d *mp2) decode(dst []byte, f Frame) ([]byte, error) {
 	b := bits{data: f.Data, pos: 8 * f.Header}
 	bound := subbands // from here up the channels share their samples
 	if f.Data[3]>>6 == 1 {
 		bound = 4 + 4*int(f.Data[3]>>4&3)
 	}
 	bands := d.readBands(&b, f, bound)
-	start := len(dst)
 	for granule := range 12 {
-		var mixed [3][subbands]float32
+		var slots [3][2][subbands]float32
 		for sb := range subbands {
 			var samples [3]float32
 			for ch, band := range bands[sb][:f.Channels] {
@@ -80,16 +76,16 @@ func (d *mp2) decode(dst []int16, f Frame) ([]int16, error) {
 					samples = readSamples(&b, band.levels)
 				}
 				for i, s := range samples {
-					mixed[i][sb] += s * band.scale[granule/4] / float32(f.Channels)
+					slots[i][ch][sb] = s * band.scale[granule/4]
 				}
 			}
 		}
-		for i := range mixed {
-			dst = d.filter.run(dst, &mixed[i])
+		for i := range slots {
+			dst = d.filter.run(dst, slots[i][:f.Channels])
 		}
 	}
 	if b.overrun() {
-		return dst[:start], errors.New("a Layer II frame is damaged")
+		return nil, ErrCorrupt
 	}
 	return dst, nil
 }

@@ -36,13 +36,14 @@ func TestBroadcastSoundDecodesAsInFFmpeg(t *testing.T) {
 		var seconds, squares, samples float64
 		new(Track).Write(service(t, c.capture, c.service), func(f Frame) {
 			mono, err := decoder.Decode(f)
-			if err != nil || f.Codec != c.codec || len(mono) != f.Samples {
+			if err != nil || f.Codec != c.codec || len(mono) != 4*f.Samples {
 				t.Errorf("%s at %.2f s: codec %d, %d samples, %v", c.capture, seconds, f.Codec, len(mono), err)
 			}
-			for _, s := range mono {
+			for i := range len(mono) / 4 {
+				s := Sample(Downmix(nil, mono[4*i:][:4]), 0)
 				squares += float64(s) * float64(s)
 			}
-			seconds, samples = seconds+f.Duration().Seconds(), samples+float64(len(mono))
+			seconds, samples = seconds+f.Duration().Seconds(), samples+float64(len(mono)/4)
 		})
 		if dbfs := 10 * math.Log10(squares/samples/(1<<30)); math.Abs(seconds-c.seconds) > 0.01 || math.Abs(dbfs-c.dbfs) > 0.1 {
 			t.Errorf("%s: %.2f s at %.2f dBFS, want %.2f s at %.2f", c.capture, seconds, dbfs, c.seconds, c.dbfs)
@@ -81,7 +82,7 @@ func drain(t *testing.T) func(Frame) {
 		if parsed, size := ParseHeader(f.Data); size != len(f.Data) || parsed.Rate != f.Rate {
 			t.Fatalf("a frame of %d bytes says that it has %d", len(f.Data), size)
 		}
-		if mono, err := decoder.Decode(f); err == nil && f.Codec != AAC && len(mono) != f.Samples {
+		if mono, err := decoder.Decode(f); err == nil && f.Codec != AAC && len(mono) != 4*f.Samples {
 			t.Fatalf("%d samples from a frame of %d", len(mono), f.Samples)
 		}
 	}
@@ -104,7 +105,7 @@ func FuzzFrames(f *testing.F) {
 	f.Add(bytes.Repeat(append([]byte{0xff, 0xfb, 0x14, 0xc0}, make([]byte, 92)...), 3), false)
 	f.Add(bytes.Repeat([]byte{0x56, 0xe0, 0x0a, 0x20, 0x00, 0x11, 0x90, 0x1f, 0xe0, 0x18, 0x10, 0x20, 0x30}, 3), true)
 	f.Fuzz(func(t *testing.T, data []byte, latm bool) {
-		(&Splitter{LATM: latm}).Write(data, drain(t))
+		new(Splitter).Write(data, drain(t))
 		new(Track).Write(data, drain(t))
 	})
 }

@@ -1,43 +1,65 @@
 package sound
 
-import "math"
+import (
+	"math"
+
+	"github.com/tphakala/simd/f32"
+)
 
 // synthesis is the polyphase filter of ISO/IEC 11172-3, figure A.2.
 type synthesis struct {
-	matrix [64][subbands]float32
-	window [512]float32
-	v      [1024]float32 // a ring that begins at head
-	head   int
+	cosines [subbands][subbands / 2]float32
+	window  [512]float32
+	v       [2][16][2 * subbands]float32 // for each channel, a ring that begins at head
+	head    int
 }
 
-func newSynthesis() synthesis {
-	s := synthesis{window: synthesisWindow()}
-	for i := range s.matrix {
-		for k := range subbands {
-			s.matrix[i][k] = float32(math.Cos(float64((16+i)*(2*k+1)) * math.Pi / 64))
+func newSynthesis() *synthesis {
+	s := &synthesis{window: synthesisWindow()}
+	for i := range s.cosines {
+		for k := range s.cosines[i] {
+			s.cosines[i][k] = float32(math.Cos(float64(i*(2*k+1)) * math.Pi / 64))
 		}
 	}
 	return s
 }
 
-// run turns one sample of each subband into 32 samples of sound.
-func (s *synthesis) run(dst []int16, in *[subbands]float32) []int16 {
-	s.head = (s.head - 64) & 1023
-	for i := range s.matrix {
-		var sum float32
-		for k, c := range &s.matrix[i] {
-			sum += c * in[k]
+// run appends the 32 frames of PCM that one sample of each subband makes, for
+// one channel or two.
+func (s *synthesis) run(dst []byte, channels [][subbands]float32) []byte {
+	s.head = (s.head - 1) & 15
+	var out [2][subbands]float32
+	for ch := range channels {
+		s.matrix(&s.v[ch][s.head], &channels[ch])
+		for age := range 16 {
+			v := s.v[ch][(s.head+age)&15][age&1*subbands:][:subbands]
+			window, sum := s.window[age*subbands:][:subbands], &out[ch]
+			for j := range sum {
+				sum[j] += v[j] * window[j]
+			}
 		}
-		s.v[s.head+i] = sum
 	}
 	for j := range subbands {
-		var sum float32
-		for i := range 8 {
-			sum += s.v[(s.head+128*i+j)&1023]*s.window[64*i+j] + s.v[(s.head+128*i+96+j)&1023]*s.window[64*i+32+j]
-		}
-		dst = append(dst, int16(min(max(sum/2, math.MinInt16), math.MaxInt16)))
+		dst = appendSample(appendSample(dst, out[0][j]/2), out[len(channels)-1][j]/2)
 	}
 	return dst
+}
+
+// matrix multiplies by cos((16+i)(2k+1)π/64). That is symmetrical in both i
+// and k, so a quarter of the products is enough.
+func (s *synthesis) matrix(v *[2 * subbands]float32, in *[subbands]float32) {
+	var folded [2][subbands / 2]float32
+	for k := range subbands / 2 {
+		folded[0][k], folded[1][k] = in[k]+in[31-k], in[k]-in[31-k]
+	}
+	for i := range s.cosines {
+		x := f32.DotProduct(s.cosines[i][:], folded[i&1][:])
+		if v[48-i] = -x; i < 16 {
+			v[48+i] = -x
+		} else {
+			v[i-16] = x
+		}
+	}
 }
 
 // synthesisWindow returns the coefficients of table B.3, times 65536.

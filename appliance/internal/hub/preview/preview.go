@@ -8,6 +8,7 @@ package preview
 import (
 	"bufio"
 	"context"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -107,21 +108,19 @@ func readFLAC(ctx context.Context, r io.Reader, wave *waveform) error {
 	if err != nil || stream.Info.SampleRate == 0 {
 		return ErrNoSound
 	}
-	var mono []int16
+	var pcm []byte
 	for ctx.Err() == nil {
 		frame, err := stream.ParseNext()
 		if err != nil { // the end, or damage: either way, what came before plays
 			return nil
 		}
-		mono = mono[:0]
+		pcm = pcm[:0]
 		for i := range int(frame.BlockSize) {
-			var sum int64
 			for _, channel := range frame.Subframes {
-				sum += int64(channel.Samples[i])
+				pcm = binary.LittleEndian.AppendUint16(pcm, uint16(int64(channel.Samples[i])<<16>>stream.Info.BitsPerSample))
 			}
-			mono = append(mono, int16(sum<<16>>stream.Info.BitsPerSample/int64(len(frame.Subframes))))
 		}
-		wave.add(mono, float64(len(mono))/float64(stream.Info.SampleRate))
+		wave.add(pcm, float64(frame.BlockSize)/float64(stream.Info.SampleRate))
 	}
 	return ctx.Err()
 }
@@ -146,12 +145,12 @@ func (f Files) readFrames(ctx context.Context, file *os.File, wave *waveform, s 
 	)
 	err := eachFrame(ctx, io.NewSectionReader(file, 0, math.MaxInt64), f.Format, func(frame sound.Frame) {
 		dropped := playable.Dropped
-		data, mono, err := playable.Convert(frame)
+		data, pcm, err := playable.Convert(frame)
 		if failure == nil {
 			failure = err
 		}
 		if playable.Dropped == dropped { // a frame that we cannot decode is drawn flat
-			wave.add(mono, frame.Duration().Seconds())
+			wave.add(pcm, frame.Duration().Seconds())
 		}
 		_, _ = out.Write(data) // Flush reports it
 	})

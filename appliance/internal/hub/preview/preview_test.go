@@ -25,9 +25,9 @@ func files(t *testing.T, format extension.Format, data []byte) Files {
 }
 
 func TestAACIsIndexedAndDrawn(t *testing.T) {
-	samples := make([]int16, sound.EncoderRate) // silence, then a tone at half scale
-	for i := len(samples) / 2; i < len(samples); i++ {
-		samples[i] = int16(16384 * math.Sin(float64(i)/8))
+	samples := make([]byte, 4*48000) // silence, then a tone at half scale
+	for i := 48000; i < 96000; i++ {
+		binary.LittleEndian.PutUint16(samples[2*i:], uint16(int16(16384*math.Sin(float64(i/2)/8))))
 	}
 	encoder, err := sound.NewEncoder(1, 32000)
 	if err != nil {
@@ -70,7 +70,7 @@ func TestAFileThatIsNoSoundLeavesNothingBehind(t *testing.T) {
 func TestTheWaveformOfADayIsSmallAndKeepsItsPeaks(t *testing.T) {
 	var w waveform
 	for second := range 86400 {
-		w.add([]int16{map[bool]int16{true: math.MinInt16}[second == 64800]}, 1)
+		w.add([]byte{0, map[bool]byte{true: 0x80}[second == 64800]}, 1)
 	}
 	peaks := w.peaks()
 	if at := float64(slices.Index(peaks, 255)) / float64(len(peaks)); len(peaks) > maxPeaks || math.Abs(at-0.75) > 0.001 {

@@ -1,5 +1,7 @@
 package preview
 
+import "github.com/aerialbox/aerial/appliance/internal/sound"
+
 // maxPeaks is more than a screen has columns.
 const maxPeaks = 4000
 
@@ -11,15 +13,17 @@ type waveform struct {
 	levels  []uint8
 }
 
-// add takes the next sound; if mono is empty it counts as silent.
-func (w *waveform) add(mono []int16, seconds float64) {
-	const finest, grain = 0.005, 64
-	for i := 0; i == 0 || i < len(mono); i += grain {
+// add takes the next 16-bit samples, of any number of channels. If there are
+// none the time counts as silent.
+func (w *waveform) add(pcm []byte, seconds float64) {
+	const finest, grain = 0.005, 256
+	for i := 0; i == 0 || i < len(pcm); i += grain {
 		peak := 0
-		for _, s := range mono[i:min(i+grain, len(mono))] {
-			peak = max(peak, int(s), -int(s))
+		for j := range min(grain, len(pcm)-i) / 2 {
+			s := sound.Sample(pcm, i/2+j)
+			peak = max(peak, s, -s)
 		}
-		at := int((w.seconds+seconds*float64(i)/float64(max(len(mono), 1)))/finest) >> w.halved
+		at := int((w.seconds+seconds*float64(i)/float64(max(len(pcm), 1)))/finest) >> w.halved
 		for ; at >= maxPeaks; at /= 2 {
 			w.halve()
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/mewkiz/flac/frame"
 	"github.com/mewkiz/flac/meta"
 
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
@@ -30,8 +31,8 @@ type flacEncoder struct {
 	out      bytes.Buffer
 	header   []byte // still to be given out
 	channels int
-	pending  []int16
-	samples  int64 // encoded so far, per channel
+	pending  []byte // interleaved, 16-bit
+	samples  int64  // encoded so far, per channel
 }
 
 func newFLACEncoder(channels int, resuming bool, samples int64) (*flacEncoder, error) {
@@ -49,7 +50,7 @@ func newFLACEncoder(channels int, resuming bool, samples int64) (*flacEncoder, e
 	// The library numbers frames itself, so it is wound on with tiny ones.
 	for range (samples + flacBlock - 1) / flacBlock {
 		e.out.Reset()
-		if err := e.writeFrame(make([]int16, 16*channels)); err != nil {
+		if err := e.writeFrame(make([]byte, 16*2*channels)); err != nil {
 			return nil, err
 		}
 	}
@@ -57,33 +58,36 @@ func newFLACEncoder(channels int, resuming bool, samples int64) (*flacEncoder, e
 	return e, nil
 }
 
-// encode returns the frames that are ready, valid until the next call.
-func (e *flacEncoder) encode(samples []int16, last bool) ([]byte, error) {
-	e.out.Reset()
-	e.pending = append(e.pending, samples...)
-	rest := e.pending
-	for len(rest) >= flacBlock*e.channels || last && len(rest) >= 16*e.channels {
+// encode takes PCM and returns the frames that are ready, valid until the next call.
+func (e *flacEncoder) encode(pcm []byte, last bool) ([]byte, error) {
+	if e.out.Reset(); e.channels == 1 {
+		e.pending = sound.Downmix(e.pending, pcm)
+	} else {
+		e.pending = append(e.pending, pcm...)
+	}
+	rest, width := e.pending, 2*e.channels
+	for len(rest) >= flacBlock*width || last && len(rest) >= 16*width {
 		e.out.Write(e.header)
 		e.header = nil
-		n := min(len(rest), flacBlock*e.channels)
+		n := min(len(rest), flacBlock*width)
 		if err := e.writeFrame(rest[:n]); err != nil {
 			return nil, err
 		}
-		rest, e.samples = rest[n:], e.samples+int64(n/e.channels)
+		rest, e.samples = rest[n:], e.samples+int64(n/width)
 	}
 	e.pending = e.pending[:copy(e.pending, rest)]
 	return e.out.Bytes(), nil
 }
 
-func (e *flacEncoder) writeFrame(interleaved []int16) error {
-	n := len(interleaved) / e.channels
+func (e *flacEncoder) writeFrame(interleaved []byte) error {
+	n := len(interleaved) / 2 / e.channels
 	f := &frame.Frame{Header: frame.Header{HasFixedBlockSize: true, BlockSize: uint16(n), SampleRate: media.SampleRate,
 		Channels: frame.Channels(e.channels - 1), BitsPerSample: 16}}
 	for ch := range e.channels {
 		// The library chooses a predictor for a subframe marked verbatim.
 		sub := &frame.Subframe{SubHeader: frame.SubHeader{Pred: frame.PredVerbatim}, NSamples: n, Samples: make([]int32, n)}
 		for i := range sub.Samples {
-			sub.Samples[i] = int32(interleaved[i*e.channels+ch])
+			sub.Samples[i] = int32(sound.Sample(interleaved, i*e.channels+ch))
 		}
 		f.Subframes = append(f.Subframes, sub)
 	}

@@ -1,12 +1,14 @@
 package record
 
 import (
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/station"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 // observe takes one reading of the signal and of the programme.
@@ -57,14 +59,10 @@ func include(r *extension.Range, reading *float64) *extension.Range {
 	return r
 }
 
-const (
-	// silentPower is the mean square of a signal at -50 dBFS.
-	silentPower = 32768.0 * 32768.0 / 1e5
-	// minSilence is longer than a pause in speech, in seconds.
-	minSilence = 2.0
-)
+// minSilence is longer than a pause in speech, in seconds.
+const minSilence = 2.0
 
-// meter finds silence.
+// meter lists the silences of a recording.
 type meter struct {
 	report   *extension.Report
 	decoder  sound.Decoder
@@ -74,30 +72,22 @@ type meter struct {
 }
 
 func (m *meter) frame(f sound.Frame) {
-	if mono, err := m.decoder.Decode(f); err == nil {
-		m.samples(mono, f.Rate)
+	if pcm, err := m.decoder.Decode(f); err == nil {
+		m.samples(pcm, f.Rate)
 	} else {
 		m.position += f.Duration().Seconds()
 	}
 }
 
-func (m *meter) samples(all []int16, rate int) {
+func (m *meter) samples(pcm []byte, rate int) {
 	m.report.Metered = true
-	for len(all) > 0 {
-		block := all[:min(len(all), rate/20)]
-		all = all[len(block):]
-		var sum, squares float64
-		for _, s := range block {
-			sum, squares = sum+float64(s), squares+float64(s)*float64(s)
-		}
-		n := float64(len(block))
-		m.position += n / float64(rate)
-		// The mean is taken out: a receiver that is off tune gives a steady offset.
-		if squares/n-(sum/n)*(sum/n) > silentPower {
+	for block := range slices.Chunk(pcm, rate/20*media.FrameSize) {
+		seconds := float64(len(block)/media.FrameSize) / float64(rate)
+		if m.position += seconds; !sound.Silent(block) {
 			m.quiet, m.listed = 0, false
 			continue
 		}
-		m.quiet += n / float64(rate)
+		m.quiet += seconds
 		if !m.listed && m.quiet >= minSilence && len(m.report.Silences) < extension.MaxEvents {
 			m.report.Silences, m.listed = append(m.report.Silences, extension.Silence{Offset: max(m.position-m.quiet, 0)}), true
 		}

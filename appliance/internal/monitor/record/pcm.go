@@ -1,7 +1,6 @@
 package record
 
 import (
-	"encoding/binary"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
@@ -17,8 +16,6 @@ type pcmCutter struct {
 	aac      *sound.Encoder
 	flac     *flacEncoder
 	last     time.Time // when the last chunk arrived
-	mono     []int16
-	stereo   []int16
 	complete bool
 }
 
@@ -63,24 +60,15 @@ func (c *pcmCutter) write(chunk media.Chunk, at time.Time) error {
 	if room := pcmBytes(min(max(c.left(), 0), time.Hour)); room <= len(pcm) {
 		pcm, c.complete = pcm[:room], true
 	}
-	c.mono = sound.Downmix(c.mono[:0], pcm, 2)
-	c.meter.samples(c.mono, media.SampleRate)
-	samples := c.mono
-	if c.tape.Stereo {
-		c.stereo = c.stereo[:0]
-		for i := 0; i+1 < len(pcm); i += 2 {
-			c.stereo = append(c.stereo, int16(binary.LittleEndian.Uint16(pcm[i:])))
-		}
-		samples = c.stereo
-	}
+	c.meter.samples(pcm, media.SampleRate)
 	c.advance(pcmDuration(pcm))
 	if c.aac != nil {
-		if err := c.putAAC(c.aac.Encode(samples)); err != nil {
+		if err := c.putAAC(c.aac.Encode(pcm)); err != nil {
 			return err
 		}
 	}
 	if c.flac != nil {
-		return c.putFLAC(c.flac.encode(samples, false))
+		return c.putFLAC(c.flac.encode(pcm, false))
 	}
 	return nil
 }

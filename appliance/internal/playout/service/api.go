@@ -14,7 +14,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/playout/library"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
-	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/star/script"
 	"github.com/aerialbox/aerial/protocols/textfile"
@@ -134,7 +134,7 @@ func (s *Service) test(r *http.Request, req testRequest) (nothing, error) {
 	case outlet.Kind == output.Screen:
 		return nothing{}, s.testScreen(cmp.Or(req.Data, "This is a test"))
 	case outlet.Kind == output.Audio:
-		data = audio.Tone(1000, 0.5)
+		data = sound.Tone(1000, 0.5)
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), testTimeout)
 	defer cancel()

@@ -3,14 +3,14 @@ package speaker
 import (
 	"errors"
 
-	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/drivers/alsa"
 )
 
 // device is a sound card, behind a resampler in case it lacks 48 kHz.
 type device struct {
 	*alsa.PCM
-	resampler *audio.Resampler
+	resampler *sound.Resampler
 	converted []byte
 }
 
@@ -27,7 +27,7 @@ func openALSA(name string) (Output, error) {
 	if err != nil {
 		return nil, err
 	}
-	resampler, err := audio.NewResampler(Rate, pcm.Rate())
+	resampler, err := sound.NewResampler(Rate, pcm.Rate())
 	if err != nil {
 		return nil, errors.Join(err, pcm.Close())
 	}

@@ -1,0 +1,106 @@
+package sound
+
+import "bytes"
+
+const (
+	id3Header = 10
+	// maxID3 leaves room for cover pictures, and bounds what a false tag hides.
+	maxID3 = 16 << 20
+	// loasMark is no MPEG or ADTS frame's.
+	loasMark = 1
+)
+
+// Splitter cuts a byte stream into frames, however it is divided and after any
+// damage. It reads MPEG audio, ADTS and LOAS, which it gives out as ADTS, and
+// passes over ID3 tags. The zero value is ready.
+type Splitter struct {
+	buf    []byte
+	locked int // the mark of the last frame, or 0 while searching
+	tag    int // bytes of an ID3 tag still to pass over
+	junk   int
+	latm   latm
+}
+
+// Write adds bytes and calls emit for each frame that they complete.
+func (s *Splitter) Write(p []byte, emit func(Frame)) {
+	s.buf = append(s.buf, p...)
+	s.split(false, emit)
+}
+
+// Flush ends the stream, and gives out the frames that were held in doubt.
+func (s *Splitter) Flush(emit func(Frame)) {
+	s.split(true, emit)
+	s.Reset()
+}
+
+// Reset drops a partial frame, after bytes were lost.
+func (s *Splitter) Reset() { s.buf, s.locked, s.tag = s.buf[:0], 0, 0 }
+
+// Junk returns how many bytes were dropped since the last frame, tags apart.
+func (s *Splitter) Junk() int { return s.junk }
+
+func (s *Splitter) split(atEnd bool, emit func(Frame)) {
+	b := s.buf
+	for len(b) >= id3Header {
+		if s.tag == 0 {
+			s.tag = id3Size(b)
+		}
+		if n := min(s.tag, len(b)); n > 0 {
+			b, s.tag = b[n:], s.tag-n
+			continue
+		}
+		f, size, mark := header(b)
+		need := size
+		if f.first = mark != s.locked; f.first {
+			need += headerBytes // a sync word can occur by chance, so two in a row are needed
+		}
+		if len(b) < need && !atEnd {
+			break
+		}
+		if size == 0 || len(b) < size || f.first && !follows(b[size:], mark) {
+			b, s.locked, s.junk = b[1:], 0, s.junk+1
+			continue
+		}
+		ok := true
+		if f.Data = b[:size]; mark == loasMark {
+			f, ok = s.latm.convert(b[loasHeader:size])
+		}
+		if b, s.locked, s.junk = b[size:], mark, s.junk+size; ok {
+			s.junk = 0
+			emit(f)
+		}
+	}
+	s.buf = s.buf[:copy(s.buf, b)]
+}
+
+// header reads any kind of header. The mark is the bits that stay the same
+// from frame to frame.
+func header(b []byte) (f Frame, size, mark int) {
+	if size = loasSize(b); size > 0 {
+		return f, size, loasMark
+	}
+	if f, size = ParseHeader(b); size == 0 {
+		return f, 0, 0
+	}
+	return f, size, int(b[1])<<8 | int(b[2]&0x0c)
+}
+
+// follows reports whether b is what would come after a true frame.
+func follows(b []byte, mark int) bool {
+	if len(b) < headerBytes {
+		return len(b) == 0
+	}
+	_, _, next := header(b)
+	return next == mark || bytes.HasPrefix(b, []byte("ID3"))
+}
+
+// id3Size gives the size of the tag that b begins, or 0 (ID3v2.4, section 3.1).
+func id3Size(b []byte) int {
+	if string(b[:3]) != "ID3" || b[3] < 2 || b[3] > 4 || (b[6]|b[7]|b[8]|b[9])&0x80 != 0 {
+		return 0
+	}
+	if size := int(b[6])<<21 | int(b[7])<<14 | int(b[8])<<7 | int(b[9]); size <= maxID3 {
+		return id3Header + size + id3Header*int(b[5]>>4&1) // with its footer, if flagged
+	}
+	return 0
+}
