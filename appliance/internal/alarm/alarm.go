@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 	"unicode/utf8"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/localtime"
 )
 
 // Alarm is one alarm as the user sets it.
@@ -103,28 +105,10 @@ func (a Alarm) next(after time.Time, zone *time.Location) time.Time {
 	for ahead := -1; ahead <= 14 && err == nil; ahead++ {
 		face := time.Date(year, month, day+ahead, at.Hour(), at.Minute(), 0, 0, time.UTC)
 		if len(a.Days) == 0 || slices.Contains(a.Days, dayName(face.Weekday())) {
-			if due := firstShowing(face, zone); due.After(after) {
+			if due := localtime.Find(face, zone).First; due.After(after) {
 				return due
 			}
 		}
 	}
 	return time.Time{}
-}
-
-// firstShowing returns the first moment at which the clocks of zone show face,
-// given as UTC, or later. So a time that summer time skips rings as the clocks
-// jump, and one that comes twice rings the first time. time.Date promises neither.
-func firstShowing(face time.Time, zone *time.Location) time.Time {
-	for t := face.Add(-24 * time.Hour).In(zone); ; {
-		_, offset := t.Zone()
-		_, end := t.ZoneBounds()
-		moment := face.Add(-time.Duration(offset) * time.Second)
-		if moment.Before(t) {
-			return t.UTC()
-		}
-		if end.IsZero() || !end.After(t) || moment.Before(end) {
-			return moment
-		}
-		t = end
-	}
 }

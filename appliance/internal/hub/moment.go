@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/localtime"
 )
 
 // moment is a time as an operator gives it: Unix seconds, RFC 3339, or a date
@@ -38,21 +40,14 @@ func (m moment) in(what string, zone *time.Location) (time.Time, error) {
 		if err != nil {
 			continue
 		}
-		var matches []time.Time
-		for _, day := range []time.Duration{-24 * time.Hour, 24 * time.Hour} {
-			_, offset := wall.Add(day).In(zone).Zone()
-			t := wall.Add(-time.Duration(offset) * time.Second)
-			if _, actual := t.In(zone).Zone(); actual == offset && (len(matches) == 0 || !matches[0].Equal(t)) {
-				matches = append(matches, t)
-			}
-		}
-		switch len(matches) {
+		showing := localtime.Find(wall, zone)
+		switch showing.Count {
 		case 0:
 			return time.Time{}, badRequest("%s: the clocks in %s skip %s; choose another time", what, zone, text)
 		case 2:
 			return time.Time{}, badRequest("%s: %s happens twice in %s as the clocks go back; give it in UTC or with its offset", what, text, zone)
 		}
-		return matches[0], nil
+		return showing.First, nil
 	}
 	return time.Time{}, badRequest("%s: %.40q is not a time such as 2027-03-01T18:00, 2027-03-01T17:00:00Z or Unix seconds", what, string(m))
 }

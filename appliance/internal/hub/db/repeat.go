@@ -1,6 +1,10 @@
 package db
 
-import "time"
+import (
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/localtime"
+)
 
 // Period is how often a series repeats.
 type Period string
@@ -51,7 +55,8 @@ func (r Repeat) starts(first, after, to time.Time) (list []time.Time) {
 	for n := max(int(after.Sub(first)/step)-1, 0); ; n++ {
 		t := first.Add(time.Duration(n) * time.Hour)
 		if r.Every != Hourly && n > 0 {
-			t = sameTimeOfDay(first, n)
+			face := time.Date(first.Year(), first.Month(), first.Day()+n, first.Hour(), first.Minute(), first.Second(), 0, time.UTC)
+			t = localtime.Find(face, zone).Shifted.In(zone)
 		}
 		if t.After(to) {
 			return list
@@ -60,21 +65,4 @@ func (r Repeat) starts(first, after, to time.Time) (list []time.Time) {
 			list = append(list, t.UTC())
 		}
 	}
-}
-
-// sameTimeOfDay returns first's time of day, n days on. As in RFC 5545, 3.3.5, a
-// time that happens twice is its first occurrence, and one that is skipped is
-// read with the offset from before the change.
-func sameTimeOfDay(first time.Time, n int) time.Time {
-	zone := first.Location()
-	wall := time.Date(first.Year(), first.Month(), first.Day()+n, first.Hour(), first.Minute(), first.Second(), 0, time.UTC)
-	offset := func(t time.Time) time.Duration {
-		_, s := t.In(zone).Zone()
-		return time.Duration(s) * time.Second
-	}
-	before, after := offset(wall.Add(-24*time.Hour)), offset(wall.Add(24*time.Hour))
-	if offset(wall.Add(-before)) != before && offset(wall.Add(-after)) == after {
-		return wall.Add(-after).In(zone)
-	}
-	return wall.Add(-before).In(zone)
 }
