@@ -2,21 +2,18 @@
 package mail
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"mime"
-	"mime/quotedprintable"
 	"net"
-	"net/mail"
-	"net/smtp"
-	"net/textproto"
+	netmail "net/mail"
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/wneessen/go-mail"
 )
 
 // patience bounds the sending of one message.
@@ -25,7 +22,8 @@ const patience = time.Minute
 // Sender sends through one server.
 type Sender struct {
 	server *url.URL
-	from   *mail.Address
+	from   string
+	domain string // of from
 }
 
 // NewSender takes smtp://[USER:PASSWORD@]HOST[:PORT], which uses STARTTLS where
@@ -38,11 +36,11 @@ func NewSender(server, from string) (*Sender, error) {
 	if err != nil || u.Hostname() == "" || u.Scheme != "smtp" && u.Scheme != "smtps" {
 		return nil, errors.New("the mail server must be written smtp://[USER:PASSWORD@]HOST[:PORT] or smtps://…")
 	}
-	address, err := mail.ParseAddress(from)
+	address, err := netmail.ParseAddress(from)
 	if err != nil {
 		return nil, fmt.Errorf("the sender %q is not a mail address", from)
 	}
-	return &Sender{u, address}, nil
+	return &Sender{u, from, address.Address[strings.LastIndexByte(address.Address, '@')+1:]}, nil
 }
 
 // Message is one message.
@@ -60,86 +58,67 @@ var ErrRejected = errors.New("rejected")
 func (s *Sender) Send(ctx context.Context, m Message) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	client, err := s.connect(ctx)
-	if err != nil {
-		return fmt.Errorf("mail server %s: %w", s.server.Host, err)
-	}
-	defer client.Close()
-	err = transfer(client, m.To, s.compose(m))
-	if reply, ok := errors.AsType[*textproto.Error](err); ok && reply.Code >= 500 {
+	msg := mail.NewMsg(mail.WithNoDefaultUserAgent())
+	if err := errors.Join(msg.From(s.from), msg.To((&netmail.Address{Address: m.To}).String())); err != nil {
 		return fmt.Errorf("%w: %w", ErrRejected, err)
-	} else if err != nil {
+	}
+	msg.Subject(m.Subject)
+	msg.SetMessageIDWithValue(m.ID + "@" + s.domain)
+	msg.SetGenHeader("Auto-Submitted", "auto-generated")
+	msg.SetBodyString(mail.TypeTextPlain, m.Body)
+	client, err := mail.NewClient(s.server.Hostname(), s.options(ctx)...)
+	if err != nil {
 		return err
 	}
-	_ = client.Quit() // the message has been taken
-	return nil
+	err = client.DialAndSendWithContext(ctx, msg)
+	if _, connected := errors.AsType[*mail.SendError](err); err != nil && !connected && !msg.IsDelivered() && s.localRelay() {
+		client.SetTLSPolicy(mail.NoTLS) // it may offer STARTTLS without having a certificate
+		err = client.DialAndSendWithContext(ctx, msg)
+	}
+	if msg.IsDelivered() { // even if the server then hung up
+		return nil
+	}
+	// A refusal of the sender is a fault in the set-up, which can be mended.
+	if e, ok := errors.AsType[*mail.SendError](err); ok && e.ErrorCode() >= 500 && e.Reason != mail.ErrSMTPMailFrom {
+		return fmt.Errorf("%w: %w", ErrRejected, err)
+	}
+	return fmt.Errorf("mail server %s: %w", s.server.Host, err)
 }
 
-// connect gets as far as MAIL FROM. The connection lasts until ctx ends.
-func (s *Sender) connect(ctx context.Context) (*smtp.Client, error) {
+// localRelay reports whether the server is plain SMTP on this machine, where it
+// seldom has a valid certificate and needs none.
+func (s *Sender) localRelay() bool {
+	host := s.server.Hostname()
+	return s.server.Scheme == "smtp" && (host == "localhost" || net.ParseIP(host).IsLoopback())
+}
+
+// options describes a connection that lasts until ctx ends.
+func (s *Sender) options(ctx context.Context) []mail.Option {
 	host, implicit := s.server.Hostname(), s.server.Scheme == "smtps"
+	config := &tls.Config{ServerName: host, MinVersion: tls.VersionTLS12, InsecureSkipVerify: s.localRelay()}
 	port := cmp.Or(s.server.Port(), map[bool]string{false: "25", true: "465"}[implicit])
-	raw, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(host, port))
-	if err != nil {
-		return nil, err
-	}
-	context.AfterFunc(ctx, func() { raw.Close() })
-	conn, config := raw, &tls.Config{ServerName: host, MinVersion: tls.VersionTLS12}
-	if implicit {
-		conn = tls.Client(raw, config)
-	}
-	client, err := smtp.NewClient(conn, host)
-	if err != nil {
-		return nil, err
-	}
-	if err := client.Hello(s.domain()); err != nil {
-		return nil, err
-	}
-	// A relay on this machine seldom has a valid certificate, and needs none.
-	local := host == "localhost" || net.ParseIP(host).IsLoopback()
-	if offered, _ := client.Extension("STARTTLS"); offered && !implicit && !local {
-		if err := client.StartTLS(config); err != nil {
+	// go-mail's own dialler neither brackets an IPv6 address nor heeds ctx once connected.
+	dial := func(context.Context, string, string) (net.Conn, error) {
+		conn, err := new(net.Dialer).DialContext(ctx, "tcp", net.JoinHostPort(host, port))
+		if err != nil {
 			return nil, err
 		}
+		context.AfterFunc(ctx, func() { conn.Close() })
+		if implicit {
+			return tls.Client(conn, config), nil
+		}
+		return conn, nil
+	}
+	options := []mail.Option{mail.WithDialContextFunc(dial), mail.WithHELO(s.domain), mail.WithTimeout(patience),
+		mail.WithTLSConfig(config), mail.WithTLSPolicy(mail.TLSOpportunistic)}
+	if implicit {
+		options = append(options, mail.WithSSL())
 	}
 	if user := s.server.User; user != nil {
 		password, _ := user.Password()
-		// PlainAuth refuses to send the password to another machine without TLS.
-		if err := client.Auth(smtp.PlainAuth("", user.Username(), password, host)); err != nil {
-			return nil, err
-		}
+		// Both refuse to send the password to another machine without TLS.
+		options = append(options, mail.WithUsername(user.Username()), mail.WithPassword(password),
+			mail.WithOpportunisticSMTPAuth(mail.SMTPAuthPlain, mail.SMTPAuthLogin))
 	}
-	return client, client.Mail(s.from.Address)
-}
-
-func transfer(client *smtp.Client, to string, text []byte) error {
-	if err := client.Rcpt(to); err != nil {
-		return err
-	}
-	w, err := client.Data()
-	if err != nil {
-		return err
-	}
-	if _, err := w.Write(text); err != nil {
-		return err
-	}
-	return w.Close()
-}
-
-func (s *Sender) domain() string {
-	return s.from.Address[strings.LastIndexByte(s.from.Address, '@')+1:]
-}
-
-func (s *Sender) compose(m Message) []byte {
-	var b bytes.Buffer
-	// Encoded words are folded, as a long subject would pass the limit on a line.
-	subject := strings.ReplaceAll(mime.QEncoding.Encode("utf-8", m.Subject), "?= =?", "?=\r\n =?")
-	fmt.Fprintf(&b, "From: %s\r\nTo: %s\r\nSubject: %s\r\nDate: %s\r\nMessage-ID: <%s@%s>\r\n",
-		s.from, &mail.Address{Address: m.To}, subject, time.Now().Format(time.RFC1123Z), m.ID, s.domain())
-	b.WriteString("Auto-Submitted: auto-generated\r\nMIME-Version: 1.0\r\n" +
-		"Content-Type: text/plain; charset=utf-8\r\nContent-Transfer-Encoding: quoted-printable\r\n\r\n")
-	w := quotedprintable.NewWriter(&b)
-	_, _ = w.Write([]byte(m.Body)) // a Buffer takes everything
-	w.Close()
-	return b.Bytes()
+	return options
 }
