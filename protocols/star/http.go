@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 )
 
@@ -46,31 +47,40 @@ func (s *Server) executeQuery(query string) reply {
 // HTTPHeader returns the header of every HTTP reply: any origin may read it,
 // and nothing may cache it.
 func HTTPHeader() http.Header {
-	return http.Header{
-		"Content-Type":                {"application/json"},
-		"Access-Control-Allow-Origin": {"*"},
-		"Cache-Control":               {"no-store"},
-		"X-Content-Type-Options":      {"nosniff"},
+	header := http.Header{}
+	setHeader(header)
+	return header
+}
+
+// setHeader makes one allocation where Header.Set would make four: every second
+// screen in a room polls.
+func setHeader(header http.Header) {
+	values := []string{"application/json", "*", "no-store", "nosniff"}
+	for i, key := range [...]string{"Content-Type", "Access-Control-Allow-Origin", "Cache-Control", "X-Content-Type-Options"} {
+		header[key] = values[i : i+1 : i+1]
 	}
 }
 
-// ServeHTTP serves HTTPReply. Mount it on /bridge and /dvb-bridge.
+// ServeHTTP serves HTTPReply. Mount it on /bridge and /dvb-bridge. A POST counts
+// as a GET, since one revision of the BBC's client sends an empty one.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header := w.Header()
-	for key, values := range HTTPHeader() {
-		header[key] = values
-	}
+	setHeader(header)
 	status, body := http.StatusNoContent, []byte(nil)
 	switch r.Method {
-	case http.MethodGet, http.MethodHead:
+	case http.MethodGet, http.MethodHead, http.MethodPost:
 		status, body = s.HTTPReply(r.URL.Path, r.URL.RawQuery)
 	case http.MethodOptions:
-		header.Set("Access-Control-Allow-Methods", "GET, HEAD")
+		header.Set("Access-Control-Allow-Methods", "GET, HEAD, POST")
 		header.Set("Access-Control-Allow-Headers", "*")
 	default:
-		header.Set("Allow", "GET, HEAD, OPTIONS")
+		header.Set("Allow", "GET, HEAD, POST, OPTIONS")
 		refusal := failure(http.StatusMethodNotAllowed, "UNKNOWN", "use GET")
 		status, body = refusal.status, refusal.json
+	}
+	// Without its length, a reply of over 2 KiB is sent in chunks.
+	if body != nil {
+		header["Content-Length"] = []string{strconv.Itoa(len(body))}
 	}
 	w.WriteHeader(status)
 	_, _ = w.Write(body) // the client has gone, if this fails

@@ -228,3 +228,20 @@ func FuzzRequest(f *testing.F) {
 	f.Add("command=echotime&args=1.0")
 	f.Fuzz(checkReply)
 }
+
+func TestAPostIsAnsweredAsAGet(t *testing.T) {
+	s := NewServer(testBridge(), Options{})
+	ask := func(method, path string) *httptest.ResponseRecorder {
+		w := httptest.NewRecorder()
+		s.ServeHTTP(w, httptest.NewRequest(method, path+"?command=summary", nil))
+		return w
+	}
+	for _, path := range []string{"/bridge", "/dvb-bridge"} {
+		if get, post := ask(http.MethodGet, path), ask(http.MethodPost, path); post.Code != http.StatusOK || post.Body.String() != get.Body.String() {
+			t.Errorf("POST %s: %d %s, but GET: %s", path, post.Code, post.Body, get.Body)
+		}
+		if put := ask(http.MethodPut, path); put.Code != http.StatusMethodNotAllowed {
+			t.Errorf("PUT %s: %d", path, put.Code)
+		}
+	}
+}
