@@ -9,14 +9,16 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/serve/streams"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 
 // corePart serves STAR over HTTP, and follows the settings file.
 func (b *box) corePart() part.Part {
 	return part.Part{Name: "bridge", Start: func(env *part.Env) (part.Run, error) {
-		env.Routes.Open("/bridge", b.star)
-		env.Routes.Open("/dvb-bridge", b.star)
+		commands := web.Describe(b.star, web.Doc{Summary: "A STAR command", Methods: "GET POST", Query: "command args", Gives: "application/json"})
+		env.Routes.Open("/bridge", commands)
+		env.Routes.Open("/dvb-bridge", commands)
 		stat := func(pick func(star.Stats) int64) func() float64 {
 			return func() float64 { return float64(pick(b.star.Stats())) }
 		}

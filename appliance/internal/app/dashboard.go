@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/dashboard"
@@ -100,7 +98,7 @@ func (b *box) startHTTPS(env *part.Env, r *reach) (part.Run, error) {
 		return nil, fmt.Errorf("%w; choose another https_port under [web]", err)
 	}
 	server, err := https.New(https.Options{
-		Settings: env.Settings, DataDir: env.DataDir, Listener: netutil.LimitListener(l, maxHTTPClients), Handler: b.web, Log: env.Log,
+		Settings: env.Settings, DataDir: env.DataDir, Listener: l, Handler: b.web, Log: env.Log,
 	})
 	if err != nil {
 		return nil, err

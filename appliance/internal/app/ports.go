@@ -3,20 +3,14 @@ package app
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
 	"strconv"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/aerialbox/aerial/appliance/internal/serve/bridge"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/star"
 )
-
-// maxHTTPClients bounds the connections to each HTTP port.
-const maxHTTPClients = 4096
 
 // ports holds the listeners, by their distance from the base port. Any after
 // the STAR ports serve HTTP too.
@@ -59,24 +53,7 @@ func (b *box) serve(ctx context.Context, p ports) error {
 	g.Go(func() error { return b.star.ServeRepeating(ctx, p[star.PortRepeating]) })
 	g.Go(func() error { return b.star.ServeProgramme(ctx, p[star.PortProgramme]) })
 	for _, l := range append(ports{p[star.PortHTTP]}, p[star.PortProgramme+1:]...) {
-		g.Go(func() error { return b.serveHTTP(ctx, l) })
+		g.Go(func() error { return web.Serve(ctx, l, nil, b.web, web.BoxLimits(), b.log) })
 	}
 	return g.Wait()
-}
-
-func (b *box) serveHTTP(ctx context.Context, l net.Listener) error {
-	server := &http.Server{
-		Handler: b.web, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 32 << 10,
-		BaseContext: func(net.Listener) context.Context { return ctx },
-		ErrorLog:    slog.NewLogLogger(b.book, slog.LevelWarn),
-	}
-	defer context.AfterFunc(ctx, func() { server.Close() })()
-	l = &bridge.Express{
-		Listener: l, Server: b.star, MaxClients: maxHTTPClients,
-		ReadHeaderTimeout: server.ReadHeaderTimeout, IdleTimeout: server.IdleTimeout,
-	}
-	if err := server.Serve(l); ctx.Err() == nil {
-		return err
-	}
-	return nil
 }

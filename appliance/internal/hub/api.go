@@ -11,82 +11,60 @@ import (
 )
 
 // api is the operators' JSON API. docs/hub.md describes it.
-func (h *Hub) api() http.Handler {
-	mux := http.NewServeMux()
-	for pattern, handler := range map[string]http.Handler{
-		"GET /api/status": get(h.status),
+func (h *Hub) api() map[string]http.Handler {
+	return map[string]http.Handler{
+		"GET /api/status": web.Get(h.status),
 
-		"GET /api/sites":                              get(h.listSites),
-		"POST /api/sites":                             call(h.createSite),
-		"GET /api/sites/{site}":                       get(h.showSite),
-		"PUT /api/sites/{site}":                       call(h.changeSite),
-		"DELETE /api/sites/{site}":                    get(h.deleteSite),
-		"POST /api/sites/{site}/password":             get(h.resetPassword),
-		"GET /api/sites/{site}/stations":              get(h.listStations),
-		"POST /api/sites/{site}/stations":             call(h.putStation),
-		"DELETE /api/sites/{site}/stations/{name...}": get(h.deleteStation),
-		"GET /api/sites/{site}/scan":                  get(h.listScan),
-		"POST /api/sites/{site}/adopt":                call(h.adopt),
+		"GET /api/sites":                              web.Get(h.listSites),
+		"POST /api/sites":                             web.Call(h.createSite),
+		"GET /api/sites/{site}":                       web.Get(h.showSite),
+		"PUT /api/sites/{site}":                       web.Call(h.changeSite),
+		"DELETE /api/sites/{site}":                    of(h.site, h.deleteSite),
+		"POST /api/sites/{site}/password":             web.Get(h.resetPassword),
+		"GET /api/sites/{site}/stations":              of(h.site, h.listStations),
+		"POST /api/sites/{site}/stations":             web.Call(h.putStation),
+		"DELETE /api/sites/{site}/stations/{name...}": web.Get(h.deleteStation),
+		"GET /api/sites/{site}/scan":                  of(h.site, h.listScan),
+		"POST /api/sites/{site}/adopt":                web.Call(h.adopt),
 
-		"GET /api/jobs":           get(h.listJobs),
-		"POST /api/jobs":          call(h.createJob),
-		"GET /api/jobs/{job}":     get(h.showJob),
-		"DELETE /api/jobs/{job}":  get(h.deleteJob),
-		"GET /api/series":         get(h.listSeries),
-		"DELETE /api/series/{id}": get(h.deleteSeries),
+		"GET /api/jobs":           web.WithQuery("site state from to order offset limit", web.Get(h.listJobs)),
+		"POST /api/jobs":          web.Call(h.createJob),
+		"GET /api/jobs/{job}":     web.Get(h.showJob),
+		"DELETE /api/jobs/{job}":  web.Get(h.deleteJob),
+		"GET /api/series":         web.WithQuery("site", web.Get(h.listSeries)),
+		"DELETE /api/series/{id}": web.Get(h.deleteSeries),
 
-		"GET /api/recordings":             get(h.listRecordings),
-		"GET /api/recordings/{job}":       get(h.showRecording),
-		"PUT /api/recordings/{job}":       call(h.keepRecording),
-		"DELETE /api/recordings/{job}":    get(h.deleteRecording),
-		"GET /api/recordings/{job}/file":  raw(h.serveFile),
-		"GET /api/recordings/{job}/audio": raw(h.serveAudio),
-		"GET /api/retention":              get(func(*http.Request) (db.Retention, error) { return h.db.Retention() }),
-		"PUT /api/retention":              call(h.setRetention),
+		"GET /api/recordings":             web.WithQuery("site q offset limit", web.Get(h.listRecordings)),
+		"GET /api/recordings/{job}":       of(h.recording, h.showRecording),
+		"PUT /api/recordings/{job}":       web.Call(h.keepRecording),
+		"DELETE /api/recordings/{job}":    of(h.recording, h.deleteRecording),
+		"GET /api/recordings/{job}/file":  web.Gives(recordingTypes, web.Raw(h.serveFile)),
+		"GET /api/recordings/{job}/audio": web.Gives(browserTypes, web.Raw(h.serveAudio)),
+		"GET /api/retention":              web.Get(func(*http.Request) (db.Retention, error) { return h.db.Retention() }),
+		"PUT /api/retention":              web.Call(h.setRetention),
 
-		"/api/": get(func(r *http.Request) (done, error) {
-			return done{}, web.Errorf(http.StatusNotFound, "the API has no %s %.100s: see docs/hub.md", r.Method, r.URL.Path)
-		}),
-	} {
-		mux.Handle(pattern, handler)
+		"GET /live/{job}":       web.Gives(liveTypes, h.listenLive(false)),
+		"GET /live/{job}/audio": web.Gives(browserTypes, h.listenLive(true)),
+
+		"/api/": web.Describe(web.Raw(func(_ http.ResponseWriter, r *http.Request) error {
+			return web.Errorf(http.StatusNotFound, "the API has no %s %.100s: see /api/openapi.json", r.Method, r.URL.Path)
+		}), web.Doc{Hidden: true}),
 	}
-	return mux
+}
+
+// of makes a handler of a function of what find takes from the request.
+func of[T, Out any](find func(*http.Request) (T, error), f func(T) (Out, error)) http.Handler {
+	return web.Get(func(r *http.Request) (out Out, err error) {
+		found, err := find(r)
+		if err != nil {
+			return out, err
+		}
+		return f(found)
+	})
 }
 
 // done is the answer when there is nothing to say.
 type done struct{}
-
-// withStatus gives the database's refusals their HTTP status.
-func withStatus(err error) error {
-	for kind, status := range map[error]int{db.ErrNotFound: http.StatusNotFound, db.ErrInvalid: http.StatusBadRequest, db.ErrConflict: http.StatusConflict} {
-		if errors.Is(err, kind) {
-			return &web.Error{Status: status, Err: err}
-		}
-	}
-	return err
-}
-
-func get[Out any](f func(*http.Request) (Out, error)) http.Handler {
-	return web.Get(func(r *http.Request) (Out, error) {
-		out, err := f(r)
-		return out, withStatus(err)
-	})
-}
-
-func call[In, Out any](f func(*http.Request, In) (Out, error)) http.Handler {
-	return web.Call(func(r *http.Request, in In) (Out, error) {
-		out, err := f(r, in)
-		return out, withStatus(err)
-	})
-}
-
-func raw(f func(http.ResponseWriter, *http.Request) error) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if err := f(w, r); err != nil {
-			web.WriteError(w, withStatus(err))
-		}
-	})
-}
 
 func badRequest(format string, args ...any) error {
 	return web.Errorf(http.StatusBadRequest, format, args...)

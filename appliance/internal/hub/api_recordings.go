@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -77,18 +78,14 @@ func (h *Hub) recording(r *http.Request) (db.Recording, error) {
 	return found, err
 }
 
-func (h *Hub) showRecording(r *http.Request) (d recordingDetail, err error) {
-	found, err := h.recording(r)
-	if err != nil {
-		return d, err
-	}
+func (h *Hub) showRecording(found db.Recording) (d recordingDetail, err error) {
 	d.recordingView = h.recordingView(found)
 	if d.Report, err = h.db.Report(found.Job.Number); err != nil || d.Audio == "" {
 		return d, err
 	}
 	summary, err := h.files(found.Job.Number, found.Format).Summary()
 	if err != nil || summary.MediaType == "" { // someone has cleared the previews
-		defer nudge(h.previewNow)
+		defer supervise.Nudge(h.previewNow)
 		found.Preview = ""
 		d.recordingView = h.recordingView(found)
 		return d, h.db.SetPreview(found.Job.Number, "")
@@ -110,16 +107,12 @@ func (h *Hub) keepRecording(r *http.Request, in keeping) (recordingView, error) 
 	return h.recordingView(found), h.db.SetKeep(found.Job.Number, in.Keep)
 }
 
-func (h *Hub) deleteRecording(r *http.Request) (done, error) {
-	found, err := h.recording(r)
-	if err != nil {
-		return done{}, err
-	}
+func (h *Hub) deleteRecording(found db.Recording) (done, error) {
 	return done{}, h.removeRecording(found.Job.Number, found.Format)
 }
 
 func (h *Hub) setRetention(_ *http.Request, rule db.Retention) (db.Retention, error) {
-	defer nudge(h.choresNow)
+	defer supervise.Nudge(h.choresNow)
 	return rule, h.db.SetRetention(rule)
 }
 

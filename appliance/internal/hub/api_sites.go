@@ -39,8 +39,11 @@ func (h *Hub) listSites(*http.Request) ([]siteView, error) {
 	return views(sites, h.siteView), err
 }
 
+// site finds the site that the path names.
+func (h *Hub) site(r *http.Request) (db.Site, error) { return h.db.Site(r.PathValue("site")) }
+
 func (h *Hub) showSite(r *http.Request) (siteView, error) {
-	site, err := h.db.Site(r.PathValue("site"))
+	site, err := h.site(r)
 	return h.siteView(site), err
 }
 
@@ -69,7 +72,7 @@ type siteChange struct {
 }
 
 func (h *Hub) changeSite(r *http.Request, in siteChange) (siteView, error) {
-	site, err := h.db.Site(r.PathValue("site"))
+	site, err := h.site(r)
 	if err == nil {
 		err = h.db.SetZone(site.ID, in.Zone)
 	}
@@ -79,13 +82,7 @@ func (h *Hub) changeSite(r *http.Request, in siteChange) (siteView, error) {
 	return h.showSite(r)
 }
 
-func (h *Hub) deleteSite(r *http.Request) (done, error) {
-	site, err := h.db.Site(r.PathValue("site"))
-	if err != nil {
-		return done{}, err
-	}
-	return done{}, h.db.RemoveSite(site.ID)
-}
+func (h *Hub) deleteSite(site db.Site) (done, error) { return done{}, h.db.RemoveSite(site.ID) }
 
 type stationView struct {
 	Name string  `json:"name"`
@@ -97,17 +94,13 @@ func viewOfStation(s webradio.Station) stationView {
 	return stationView{s.Name, float64(s.Frequency) / 1e6, s.Band}
 }
 
-func (h *Hub) listStations(r *http.Request) ([]stationView, error) {
-	site, err := h.db.Site(r.PathValue("site"))
-	if err != nil {
-		return nil, err
-	}
+func (h *Hub) listStations(site db.Site) ([]stationView, error) {
 	stations, err := h.db.Stations(site.ID)
 	return views(stations, viewOfStation), err
 }
 
 func (h *Hub) putStation(r *http.Request, in stationView) ([]stationView, error) {
-	site, err := h.db.Site(r.PathValue("site"))
+	site, err := h.site(r)
 	if err != nil {
 		return nil, err
 	}
@@ -115,7 +108,7 @@ func (h *Hub) putStation(r *http.Request, in stationView) ([]stationView, error)
 	if err := h.putStations(site.ID, webradio.Station{Name: strings.TrimSpace(in.Name), Frequency: webradio.Frequency(hz), Band: in.Band}); err != nil {
 		return nil, err
 	}
-	return h.listStations(r)
+	return h.listStations(site)
 }
 
 // putStations adds or changes stations, and wakes the site if its jobs have moved.
@@ -131,7 +124,7 @@ func (h *Hub) putStations(site int64, stations ...webradio.Station) error {
 }
 
 func (h *Hub) deleteStation(r *http.Request) (done, error) {
-	site, err := h.db.Site(r.PathValue("site"))
+	site, err := h.site(r)
 	if err != nil {
 		return done{}, err
 	}
@@ -174,11 +167,7 @@ func (h *Hub) found(site int64) (stations []webradio.Station, list []foundView, 
 
 func analogue(s extension.Station) bool { return s.Band == "WFM" || s.Band == "NFM" || s.Band == "AM" }
 
-func (h *Hub) listScan(r *http.Request) ([]foundView, error) {
-	site, err := h.db.Site(r.PathValue("site"))
-	if err != nil {
-		return nil, err
-	}
+func (h *Hub) listScan(site db.Site) ([]foundView, error) {
 	_, list, err := h.found(site.ID)
 	return list, err
 }
@@ -189,7 +178,11 @@ type adoption struct {
 }
 
 func (h *Hub) adopt(r *http.Request, in adoption) ([]stationView, error) {
-	found, err := h.listScan(r)
+	site, err := h.site(r)
+	if err != nil {
+		return nil, err
+	}
+	found, err := h.listScan(site)
 	if err != nil {
 		return nil, err
 	}
@@ -201,7 +194,7 @@ func (h *Hub) adopt(r *http.Request, in adoption) ([]stationView, error) {
 	if err := h.Adopt(r.PathValue("site"), func(name string) bool { return len(in.Names) == 0 || slices.Contains(in.Names, name) }); err != nil {
 		return nil, err
 	}
-	return h.listStations(r)
+	return h.listStations(site)
 }
 
 // Adopt adds the wanted stations of a site's scan to its list.

@@ -17,13 +17,14 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/disk"
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
 	"github.com/aerialbox/aerial/appliance/internal/hub/pages"
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/hub/tus"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/appliance/internal/web/access"
-	"github.com/aerialbox/aerial/appliance/internal/web/pagekit"
 )
 
 // What the data folder holds.
@@ -133,18 +134,7 @@ func (h *Hub) every(ctx context.Context, interval time.Duration, nudged <-chan s
 			logged = err.Error()
 			h.opts.Log.Error(name+" failed, and will be tried again", "error", err)
 		}
-		select {
-		case <-ctx.Done():
-		case <-nudged:
-		case <-time.After(interval):
-		}
-	}
-}
-
-func nudge(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
+		supervise.Sleep(ctx, interval, nudged)
 	}
 }
 
@@ -155,33 +145,27 @@ func (h *Hub) chores() error {
 }
 
 func (h *Hub) routes() http.Handler {
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-
-	sites := siteauth.New(h.db.Account, h.opts.Log)
-	protocol := sites.Require(h.protocol())
-	mux.Handle("POST /{$}", protocol)
-	mux.Handle("/webradio", protocol)
-	for _, pattern := range []string{"/uploads", "/uploads/{$}", "/uploads/{job}"} {
-		mux.Handle(pattern, sites.Require(h.uploads))
-	}
-	mux.Handle("POST /live/{job}", sites.Require(http.HandlerFunc(h.receiveLive)))
-
 	// A hub is reached under public names, and shows nothing without the password.
-	operators := access.New(access.Options{Realm: "hub", Log: h.opts.Log,
-		Password: func() string { return h.opts.Password }, Hosts: func() []string { return []string{"*"} }})
-	mux.Handle("/api/session", operators.Session())
-	mux.Handle("/api/", operators.Require(h.api()))
-	mux.Handle("GET /live/{job}", operators.Require(h.listenLive(false)))
-	mux.Handle("GET /live/{job}/audio", operators.Require(h.listenLive(true)))
-
-	list := pages.List()
-	site := &pagekit.Site{Product: "Aerial hub", Pages: func() []pagekit.Page { return list },
-		PasswordHint: "It is in the file " + PasswordFile + " in the hub's data folder."}
-	for _, pattern := range pagekit.Patterns() {
-		mux.Handle(pattern, site)
+	server := web.New(web.Options{Product: "Aerial hub", Realm: "hub", Log: h.opts.Log,
+		PasswordHint: "It is in the file " + PasswordFile + " in the hub's data folder.",
+		Password:     func() string { return h.opts.Password }, Hosts: func() []string { return []string{"*"} }})
+	sites, gate := server.Routes("sites"), siteauth.New(h.db.Account, h.opts.Log)
+	for _, pattern := range []string{"POST /{$}", "/webradio"} {
+		sites.Open(pattern, web.Describe(gate.Require(h.protocol()), protocolDoc()))
 	}
-	return mux
+	for _, pattern := range []string{"/uploads", "/uploads/{$}", "/uploads/{job}"} {
+		sites.Open(pattern, web.Describe(gate.Require(h.uploads), uploadsDoc(pattern)))
+	}
+	sites.Open("POST /live/{job}", web.Describe(gate.Require(http.HandlerFunc(h.receiveLive)), liveDoc()))
+
+	operators := server.Routes("operators")
+	for pattern, handler := range h.api() {
+		operators.Guarded(pattern, handler)
+	}
+	for _, page := range pages.List() {
+		operators.Page(page)
+	}
+	return server
 }
 
 // AddSite makes a site and returns its password, which is not stored.

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"strconv"
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/relay"
@@ -76,8 +76,7 @@ func (l *liveJobs) connect(job int64) (stream *liveJob, current func() bool, end
 
 func (h *Hub) receiveLive(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Connection", "close") // or a refusal would wait for the stream to end
-	number, _ := strconv.ParseInt(r.PathValue("job"), 10, 64)
-	job, err := h.db.SiteJob(siteauth.Site(r.Context()).ID, number)
+	job, err := h.db.SiteJob(siteauth.Site(r.Context()).ID, number(r, "job"))
 	format := extension.FormatOf(r.Header.Get("Content-Type"))
 	switch {
 	case err != nil:
@@ -153,13 +152,13 @@ func (l *liveJob) pump(format extension.Format, r io.Reader) error {
 }
 
 // listenLive serves a live job as the site sends it, or its sound for a browser.
-func (h *Hub) listenLive(forBrowser bool) http.Handler {
+func (h *Hub) listenLive(forBrowser bool) http.HandlerFunc {
 	// STREAM and the stream itself travel apart, so a listener may be a little early.
 	const attempts, interval = 50, 100 * time.Millisecond
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		number, _ := strconv.ParseInt(r.PathValue("job"), 10, 64)
+	return func(w http.ResponseWriter, r *http.Request) {
+		n := number(r, "job")
 		for range attempts {
-			if stream := h.live.find(number); stream != nil {
+			if stream := h.live.find(n); stream != nil {
 				channel := &stream.original
 				if forBrowser {
 					channel = &stream.audio
@@ -168,15 +167,13 @@ func (h *Hub) listenLive(forBrowser bool) http.Handler {
 					channel.ServeHTTP(w, r)
 					return
 				}
-			} else if job, err := h.db.Job(number); err != nil || job.Stream == "" {
+			} else if job, err := h.db.Job(n); err != nil || job.Stream == "" {
 				break
 			}
-			select {
-			case <-r.Context().Done():
+			if !supervise.Sleep(r.Context(), interval, nil) {
 				return
-			case <-time.After(interval):
 			}
 		}
 		web.WriteError(w, web.Errorf(http.StatusNotFound, "that job is not live at the hub now, or has no sound that a browser can play"))
-	})
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
 	"github.com/aerialbox/aerial/protocols/webradio"
@@ -24,7 +25,7 @@ func (h *Hub) sendMail(ctx context.Context) error {
 			if errors.Is(err, mail.ErrRejected) {
 				h.opts.Log.Warn("the mail server refused a message for good", "job", m.Job.Number, "error", err)
 			} else if err != nil {
-				wait := min(10*time.Second<<min(m.Tries, 10), time.Hour)
+				wait := supervise.BackOff(m.Tries+1, 10*time.Second, time.Hour)
 				return errors.Join(err, h.db.MailLater(m.ID, time.Now().Add(wait)))
 			}
 			if err := h.db.MailDone(m.ID); err != nil {

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
@@ -79,7 +80,7 @@ func (b backend) Update(ctx context.Context, host string, updates []webradio.Upd
 	if len(updates) > most {
 		return &webradio.Error{Message: fmt.Sprintf("send at most %d updates in one request", most)}
 	}
-	defer nudge(b.mailNow)
+	defer supervise.Nudge(b.mailNow)
 	return b.db.Update(site, updates, time.Now())
 }
 

@@ -5,49 +5,28 @@ import (
 	"crypto/sha256"
 	"crypto/tls"
 	"encoding/base64"
-	"errors"
 	"fmt"
-	"log/slog"
 	"net"
-	"net/http"
 	"os"
 	"path/filepath"
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/appliance/internal/web/access"
 )
 
 // Serve answers on a listener, with TLS if config is not nil, and does the hub's
 // background work, until ctx ends.
 func (h *Hub) Serve(ctx context.Context, listener net.Listener, config *tls.Config) error {
-	const grace = 3 * time.Second
 	ctx, cancel := context.WithCancel(ctx)
-	server := &http.Server{
-		Handler: h, ReadHeaderTimeout: 30 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
-		// Long polls and listeners end with ctx.
-		BaseContext: func(net.Listener) context.Context { return ctx },
-		ErrorLog:    slog.NewLogLogger(h.opts.Log.Handler(), slog.LevelDebug),
-	}
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	defer cancel()
 	wg.Go(func() { h.Run(ctx) })
-	wg.Go(func() {
-		<-ctx.Done()
-		closing, done := context.WithTimeout(context.WithoutCancel(ctx), grace)
-		defer done()
-		if server.Shutdown(closing) != nil {
-			server.Close()
-		}
-	})
-	if config != nil {
-		listener = tls.NewListener(listener, config)
-	}
-	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+	// There is room for 10,000 sites that each hold a long poll, an upload and a
+	// live stream or a check, and for the operators. Sites may be on slow links.
+	return web.Serve(ctx, listener, config, h, web.Limits{Clients: 32768, Header: 30 * time.Second}, h.opts.Log)
 }
 
 // SelfSigned returns a configuration with the hub's own certificate, and the pin

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/hub/preview"
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
@@ -80,7 +81,7 @@ func (s shelf) Take(job int64, u tus.Upload, from string) error {
 		return errors.Join(err, os.Rename(to, from))
 	}
 	s.opts.Log.Info("recording received", "job", job, "bytes", u.Bytes)
-	nudge(s.previewNow)
+	supervise.Nudge(s.previewNow)
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 )
 
@@ -24,7 +25,7 @@ func (w *wakes) wake(site int64) bool {
 	reachable := w.reachable(site)
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	nudge(w.polls[site])
+	supervise.Nudge(w.polls[site])
 	return reachable
 }
 
@@ -42,7 +43,7 @@ func (w *wakes) enter(site int64) (woken <-chan struct{}, leave func(answered bo
 	if w.polls == nil {
 		w.polls, w.answered = map[int64]chan struct{}{}, map[int64]time.Time{}
 	}
-	nudge(w.polls[site])
+	supervise.Nudge(w.polls[site])
 	w.polls[site] = mine
 	return mine, func(answered bool) {
 		w.mu.Lock()
@@ -66,13 +67,7 @@ func (b backend) wait(ctx context.Context, host, _ string) (string, error) {
 	defer func() { leave(ctx.Err() == nil) }()
 	news, err := b.db.HasNews(site, false)
 	if err == nil && !news {
-		limit := time.NewTimer(extension.WaitLimit)
-		defer limit.Stop()
-		select {
-		case <-woken:
-		case <-limit.C:
-		case <-ctx.Done():
-		}
+		supervise.Sleep(ctx, extension.WaitLimit, woken)
 		// What was sent and is still unanswered may have gone astray.
 		news, err = b.db.HasNews(site, true)
 	}

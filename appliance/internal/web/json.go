@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"reflect"
 	"strings"
 	"time"
 )
@@ -38,9 +39,11 @@ func WriteError(w http.ResponseWriter, err error) {
 	if e, ok := errors.AsType[*Error](err); ok {
 		status = e.Status
 	}
-	WriteJSON(w, status, struct {
-		Error string `json:"error"`
-	}{err.Error()})
+	WriteJSON(w, status, errorReply{err.Error()})
+}
+
+type errorReply struct {
+	Error string `json:"error"`
 }
 
 // WriteJSON answers with value.
@@ -98,27 +101,34 @@ func ReadJSON[T any](w http.ResponseWriter, r *http.Request) (T, error) {
 	return value, nil
 }
 
+// Raw makes a handler of a function that writes its own answer, unless it fails.
+func Raw(f func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if err := f(w, r); err != nil {
+			WriteError(w, err)
+		}
+	}
+}
+
 // Get makes a handler of a function that reads no JSON body and answers JSON.
 func Get[Out any](f func(*http.Request) (Out, error)) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return Describe(Raw(func(w http.ResponseWriter, r *http.Request) error {
 		out, err := f(r)
-		if err != nil {
-			WriteError(w, err)
-			return
+		if err == nil {
+			WriteJSON(w, http.StatusOK, out)
 		}
-		WriteJSON(w, http.StatusOK, out)
-	})
+		return err
+	}), Doc{Out: reflect.TypeFor[Out]()})
 }
 
 // Call makes a handler of a function that takes JSON and answers JSON. Use
 // struct{} for a side that is empty.
 func Call[In, Out any](f func(*http.Request, In) (Out, error)) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return Describe(Raw(func(w http.ResponseWriter, r *http.Request) error {
 		in, err := ReadJSON[In](w, r)
-		if err != nil {
-			WriteError(w, err)
-			return
+		if err == nil {
+			Get(func(r *http.Request) (Out, error) { return f(r, in) }).ServeHTTP(w, r)
 		}
-		Get(func(r *http.Request) (Out, error) { return f(r, in) }).ServeHTTP(w, r)
-	})
+		return err
+	}), Doc{In: reflect.TypeFor[In](), Out: reflect.TypeFor[Out]()})
 }

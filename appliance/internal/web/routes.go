@@ -22,6 +22,10 @@ func (s *Server) Routes(owner string) *Routes {
 
 // Open serves pattern to anyone, with nothing between the router and h.
 func (r *Routes) Open(pattern string, h http.Handler) {
+	r.add(route{by: r, pattern: pattern, handler: h, doc: DocOf(h)})
+}
+
+func (r *Routes) add(next route) {
 	s := r.server
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -29,16 +33,16 @@ func (r *Routes) Open(pattern string, h http.Handler) {
 		return
 	}
 	routes := slices.DeleteFunc(slices.Clone(s.routes), func(e route) bool {
-		return e.by.owner == r.owner && e.pattern == pattern
+		return e.by.owner == r.owner && e.pattern == next.pattern
 	})
-	s.install(append(routes, route{r, pattern, h}))
+	s.install(append(routes, next))
 }
 
 // Guarded serves pattern to those who have the password, by session cookie or
 // HTTP Basic. It refuses cross-site requests and unknown host names. A GET must
 // not change anything: it is not checked for its origin.
 func (r *Routes) Guarded(pattern string, h http.Handler) {
-	r.Open(pattern, r.server.guard.Require(h))
+	r.add(route{by: r, pattern: pattern, handler: r.server.guard.Require(h), doc: DocOf(h), guarded: true})
 }
 
 // Page adds a page to the dashboard. Its files are open to anyone; its data

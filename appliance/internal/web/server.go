@@ -1,8 +1,8 @@
-// Package web is the box's HTTP server: one handler on which every part
-// registers its routes and dashboard pages, and withdraws them when it stops.
+// Package web is the HTTP server of the box and of the hub: one handler on which
+// every part registers its routes and dashboard pages, and withdraws them when it stops.
 //
 // A part says for each route whether it is open to the network or guarded by
-// the password. Package webkit explains how to write a page.
+// the password. Package pagekit explains how to write a page.
 package web
 
 import (
@@ -24,6 +24,9 @@ type Page = pagekit.Page
 // Options configures a Server. The functions are called for each request that
 // needs them, so a change of settings takes effect at once. All may be nil.
 type Options struct {
+	// Product, Realm and PasswordHint are those of pagekit.Site and
+	// access.Options. The defaults are the box's.
+	Product, Realm, PasswordHint string
 	// Name returns the box's name, shown on every page.
 	Name func() string
 	// Password returns the password. While it is empty, guarded routes refuse all.
@@ -35,7 +38,7 @@ type Options struct {
 }
 
 // Server routes requests to what the parts have registered. By itself it serves
-// /healthz, /api/session and the pages' shared files.
+// /healthz, /api/session, /api/openapi.json and the pages' shared files.
 type Server struct {
 	guard *access.Guard
 	site  *pagekit.Site
@@ -50,6 +53,8 @@ type route struct {
 	by      *Routes
 	pattern string
 	handler http.Handler
+	doc     Doc
+	guarded bool
 }
 
 type page struct {
@@ -60,22 +65,24 @@ type page struct {
 // New returns a Server with no part's routes yet.
 func New(opts Options) *Server {
 	s := &Server{guard: access.New(access.Options{
+		Realm:     opts.Realm,
 		Password:  opts.Password,
 		Hosts:     opts.Hosts,
 		HostsHint: "add the name to hosts under [web] in the settings",
 		Log:       opts.Log,
 	})}
 	s.site = &pagekit.Site{
-		Product:      "Aerial",
+		Product:      cmp.Or(opts.Product, "Aerial"),
 		Name:         opts.Name,
 		Pages:        s.Pages,
-		PasswordHint: "It is in aerial.toml on the card. On a computer, the log says at start where it is kept.",
+		PasswordHint: cmp.Or(opts.PasswordHint, "It is in aerial.toml on the card. On a computer, the log says at start where it is kept."),
 	}
 	own := s.Routes("web")
-	own.Open("GET /healthz", http.HandlerFunc(healthz))
-	own.Open("/api/session", s.guard.Session())
+	own.Open("GET /healthz", Gives("text/plain", healthz))
+	own.Open("GET /api/openapi.json", s.openAPI())
+	own.Open("/api/session", Describe(s.guard.Session(), sessionDoc()))
 	for _, pattern := range pagekit.Patterns() {
-		own.Open(pattern, s.site)
+		own.Open(pattern, Gives("text/html text/css text/javascript image/svg+xml", s.site.ServeHTTP))
 	}
 	return s
 }

@@ -10,6 +10,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"net/http"
 	"net/url"
 	"path/filepath"
 	"strings"
@@ -17,13 +18,16 @@ import (
 	"time"
 
 	_ "modernc.org/sqlite" // registers the driver
+
+	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
-// The kinds of refusal. Their messages are fit to show to an operator.
+// The kinds of refusal. Their messages are fit to show to an operator, and
+// they carry the status with which the API answers.
 var (
-	ErrNotFound = errors.New("not found")
-	ErrInvalid  = errors.New("invalid")
-	ErrConflict = errors.New("conflict")
+	ErrNotFound = web.Errorf(http.StatusNotFound, "not found")
+	ErrInvalid  = web.Errorf(http.StatusBadRequest, "invalid")
+	ErrConflict = web.Errorf(http.StatusConflict, "conflict")
 )
 
 type refusal struct {

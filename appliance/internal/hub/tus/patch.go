@@ -15,11 +15,13 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+
+	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
 func (s *Server) patch(w http.ResponseWriter, r *http.Request, job int64) error {
 	if r.Header.Get("Content-Type") != "application/offset+octet-stream" {
-		return refuse(http.StatusUnsupportedMediaType, "send Content-Type: application/offset+octet-stream")
+		return web.Errorf(http.StatusUnsupportedMediaType, "send Content-Type: application/offset+octet-stream")
 	}
 	sum, want, err := readChecksum(r.Header.Get("Upload-Checksum"))
 	if err != nil {
@@ -30,9 +32,9 @@ func (s *Server) patch(w http.ResponseWriter, r *http.Request, job int64) error 
 	case err != nil:
 		return err
 	case r.Header.Get("Upload-Offset") != strconv.FormatInt(offset, 10):
-		return refuse(http.StatusConflict, "the upload is at offset %d", offset)
+		return web.Errorf(http.StatusConflict, "the upload is at offset %d", offset)
 	case r.ContentLength > u.Bytes-offset:
-		return refuse(http.StatusRequestEntityTooLarge, "the upload has only %d bytes to go", u.Bytes-offset)
+		return web.Errorf(http.StatusRequestEntityTooLarge, "the upload has only %d bytes to go", u.Bytes-offset)
 	case offset < u.Bytes && !s.Shelf.Room(max(r.ContentLength, 0)):
 		return errFull()
 	case offset < u.Bytes:
@@ -54,7 +56,7 @@ func readChecksum(header string) (sum hash.Hash, want []byte, err error) {
 	algorithm, value, _ := strings.Cut(header, " ")
 	newHash := map[string]func() hash.Hash{"sha1": sha1.New, "sha256": sha256.New}[algorithm]
 	if want, err = base64.StdEncoding.DecodeString(value); err != nil || newHash == nil {
-		return nil, nil, refuse(http.StatusBadRequest, "Upload-Checksum must be sha1 or sha256, a space, and base64")
+		return nil, nil, web.Errorf(http.StatusBadRequest, "Upload-Checksum must be sha1 or sha256, a space, and base64")
 	}
 	return newHash(), want, nil
 }
@@ -76,9 +78,9 @@ func (s *Server) receive(job, offset int64, piece io.Reader, sum hash.Hash, want
 	case errors.Is(err, syscall.ENOSPC):
 		err = errFull()
 	case err != nil && !onDisk:
-		err = refuse(http.StatusBadRequest, "the piece was cut short")
+		err = web.Errorf(http.StatusBadRequest, "the piece was cut short")
 	case err == nil && sum != nil && !bytes.Equal(sum.Sum(nil), want):
-		err = refuse(statusChecksum, "the piece does not match its checksum")
+		err = web.Errorf(statusChecksum, "the piece does not match its checksum")
 	}
 	if err != nil && sum != nil {
 		return 0, errors.Join(err, file.Truncate(offset))
@@ -100,7 +102,7 @@ func (s *Server) finish(job int64, u Upload) error {
 	}
 	got := hex.EncodeToString(sum.Sum(nil))
 	if n != u.Bytes || u.SHA256 != "" && u.SHA256 != got {
-		return errors.Join(refuse(statusChecksum, "the whole file does not match its sha256: send it again"), s.discard(job))
+		return errors.Join(web.Errorf(statusChecksum, "the whole file does not match its sha256: send it again"), s.discard(job))
 	}
 	u.SHA256 = got
 	if err := s.Shelf.Take(job, u, s.part(job)); err != nil {

@@ -8,7 +8,6 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"io/fs"
 	"log/slog"
 	"net/http"
@@ -21,6 +20,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
 const (
@@ -61,19 +61,7 @@ type Server struct {
 	turns turns
 }
 
-// refusal is an answer other than success.
-type refusal struct {
-	status  int
-	message string
-}
-
-func (r refusal) Error() string { return r.message }
-
-func refuse(status int, format string, args ...any) error {
-	return refusal{status, fmt.Sprintf(format, args...)}
-}
-
-func errFull() error { return refuse(http.StatusInsufficientStorage, "the hub's disk is full") }
+func errFull() error { return web.Errorf(http.StatusInsufficientStorage, "the hub's disk is full") }
 
 // ServeHTTP answers one request. The path value "job" is empty for the collection.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -90,7 +78,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusNoContent)
 	case r.Header.Get("Tus-Resumable") != version:
 		h.Set("Tus-Version", version)
-		err = refuse(http.StatusPreconditionFailed, "send Tus-Resumable: %s", version)
+		err = web.Errorf(http.StatusPreconditionFailed, "send Tus-Resumable: %s", version)
 	case method == http.MethodPost && r.PathValue("job") == "":
 		err = s.create(w, r)
 	case method == http.MethodHead:
@@ -98,10 +86,10 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case method == http.MethodPatch:
 		err = s.withJob(w, r, r.PathValue("job"), func(job int64) error { return s.patch(w, r, job) })
 	default:
-		err = refuse(http.StatusMethodNotAllowed, "POST to the collection; HEAD or PATCH an upload")
+		err = web.Errorf(http.StatusMethodNotAllowed, "POST to the collection; HEAD or PATCH an upload")
 	}
-	if refused, ok := errors.AsType[refusal](err); ok {
-		http.Error(w, refused.message, refused.status)
+	if refused, ok := errors.AsType[*web.Error](err); ok {
+		http.Error(w, refused.Error(), refused.Status)
 	} else if err != nil {
 		s.Log.Error("an upload failed", "path", r.URL.Path, "error", err)
 		http.Error(w, "the hub could not store the upload", http.StatusInternalServerError)
@@ -118,11 +106,11 @@ func (s *Server) withJob(w http.ResponseWriter, r *http.Request, number string, 
 		}
 	}
 	if !owned {
-		return refuse(http.StatusNotFound, "this site has no job %.20q", number)
+		return web.Errorf(http.StatusNotFound, "this site has no job %.20q", number)
 	}
 	done, err := s.turns.take(w, r, job)
 	if err != nil {
-		return refuse(http.StatusLocked, "another request is working on this upload")
+		return web.Errorf(http.StatusLocked, "another request is working on this upload")
 	}
 	defer done()
 	return f(job)
@@ -149,7 +137,7 @@ func (s *Server) create(w http.ResponseWriter, r *http.Request) error {
 		if held == nil {
 			err = s.begin(job, u)
 		} else if *held != u {
-			err = refuse(http.StatusConflict, "job %d has another recording already", job)
+			err = web.Errorf(http.StatusConflict, "job %d has another recording already", job)
 		}
 		if err != nil {
 			return err
@@ -194,7 +182,7 @@ func readCreation(h http.Header) (job string, u Upload, err error) {
 		key, value, _ := strings.Cut(strings.TrimSpace(pair), " ")
 		text, err := base64.StdEncoding.DecodeString(value)
 		if err != nil {
-			return "", u, refuse(http.StatusBadRequest, "Upload-Metadata: the value of %.20q is not base64", key)
+			return "", u, web.Errorf(http.StatusBadRequest, "Upload-Metadata: the value of %.20q is not base64", key)
 		}
 		metadata[key] = string(text)
 	}
@@ -204,15 +192,15 @@ func readCreation(h http.Header) (job string, u Upload, err error) {
 	u.Bytes, err = strconv.ParseInt(h.Get("Upload-Length"), 10, 64)
 	switch {
 	case err != nil || u.Bytes < 1:
-		err = refuse(http.StatusBadRequest, "Upload-Length must be a number of bytes above 0")
+		err = web.Errorf(http.StatusBadRequest, "Upload-Length must be a number of bytes above 0")
 	case u.Bytes > MaxSize:
-		err = refuse(http.StatusRequestEntityTooLarge, "a recording may have at most %d bytes", int64(MaxSize))
+		err = web.Errorf(http.StatusRequestEntityTooLarge, "a recording may have at most %d bytes", int64(MaxSize))
 	case metadata["job"] == "":
-		err = refuse(http.StatusBadRequest, "Upload-Metadata must give the job's number as job")
+		err = web.Errorf(http.StatusBadRequest, "Upload-Metadata must give the job's number as job")
 	case u.Format.MediaType() == "":
-		err = refuse(http.StatusBadRequest, "Upload-Metadata must give a filetype of audio/aac, audio/flac, audio/mpeg or video/mp2t")
+		err = web.Errorf(http.StatusBadRequest, "Upload-Metadata must give a filetype of audio/aac, audio/flac, audio/mpeg or video/mp2t")
 	case sumErr != nil || len(sum) != 0 && len(sum) != 32:
-		err = refuse(http.StatusBadRequest, "Upload-Metadata: sha256 must be 64 hex digits")
+		err = web.Errorf(http.StatusBadRequest, "Upload-Metadata: sha256 must be 64 hex digits")
 	}
 	return metadata["job"], u, err
 }
@@ -230,7 +218,7 @@ func (s *Server) state(job int64) (u Upload, offset int64, err error) {
 	if err != nil {
 		return u, 0, err
 	} else if begun == nil {
-		return u, 0, refuse(http.StatusNotFound, "job %d has no upload: create it first", job)
+		return u, 0, web.Errorf(http.StatusNotFound, "job %d has no upload: create it first", job)
 	}
 	if info, err := os.Stat(s.part(job)); err == nil {
 		offset = info.Size()

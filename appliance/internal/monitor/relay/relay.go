@@ -4,12 +4,13 @@ package relay
 
 import (
 	"bytes"
+	"context"
 	"io"
 	"net/http"
 	"sync"
-	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
 const (
@@ -17,8 +18,6 @@ const (
 	backlogBytes = 32 << 10
 	// queueBytes is how far a listener may fall behind. Listeners share the bytes.
 	queueBytes = 4 << 20
-	// writePatience ends a listener that has stopped reading.
-	writePatience = 30 * time.Second
 )
 
 // Channel is one live stream. Its zero value is ready.
@@ -102,25 +101,14 @@ func (c *Channel) Listen(backlog bool) (q *media.Queue, leave func()) {
 
 // ServeHTTP sends the stream to one listener until either ends.
 func (c *Channel) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Content-Type", c.MediaType())
-	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	if r.Method == http.MethodHead {
-		return
-	}
 	q, leave := c.Listen(true)
 	defer leave()
-	control := http.NewResponseController(w)
-	for {
+	// The wait for data is not limited: the publisher knows how long a break may
+	// last, and closes the channel.
+	web.Stream(w, r, c.MediaType(), func(context.Context) ([]byte, error) {
 		chunk, err := q.Next(r.Context())
-		_ = control.SetWriteDeadline(time.Now().Add(writePatience)) // not every writer has deadlines
-		if err != nil {
-			return
-		}
-		if _, err := w.Write(chunk.Data); err != nil || control.Flush() != nil {
-			return
-		}
-	}
+		return chunk.Data, err
+	})
 }
 
 // Closed reports whether Close has been called.

@@ -148,10 +148,14 @@ func (g *Guard) challenge(w http.ResponseWriter, r *http.Request) {
 
 // refuse writes an error in the shape that every JSON API here uses.
 func refuse(w http.ResponseWriter, status int, message string) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	// A failed write means that the client has gone.
-	_ = json.NewEncoder(w).Encode(struct {
+	answer(w, status, struct {
 		Error string `json:"error"`
 	}{message})
+}
+
+func answer[T any](w http.ResponseWriter, status int, value T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(value) // fails only if the client has gone
 }

@@ -98,17 +98,25 @@ func (g *Guard) Session() http.Handler {
 	}))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if r.Method == http.MethodGet || r.Method == http.MethodHead {
-			writeSession(w, g.SignedIn(r))
+			answer(w, http.StatusOK, SessionState{g.SignedIn(r)})
 			return
 		}
 		change.ServeHTTP(w, r)
 	})
 }
 
+// SignIn is the body of a request to sign in.
+type SignIn struct {
+	Password string `json:"password"`
+}
+
+// SessionState is the answer of Session.
+type SessionState struct {
+	SignedIn bool `json:"signed_in"`
+}
+
 func (g *Guard) signIn(w http.ResponseWriter, r *http.Request) {
-	var body struct {
-		Password string `json:"password"`
-	}
+	var body SignIn
 	// Anyone may send this body, so it may not dawdle. A test's recorder has no deadlines.
 	_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(signInPatience))
 	if json.NewDecoder(http.MaxBytesReader(w, r.Body, maxSignInBytes)).Decode(&body) != nil {
@@ -123,7 +131,7 @@ func (g *Guard) signIn(w http.ResponseWriter, r *http.Request) {
 	c.Value, c.MaxAge = g.sessions.start(password), int(sessionLife.Seconds())
 	http.SetCookie(w, c)
 	g.opts.Log.Info("signed in", "client", r.RemoteAddr)
-	writeSession(w, true)
+	answer(w, http.StatusOK, SessionState{true})
 }
 
 func (g *Guard) signOut(w http.ResponseWriter, r *http.Request) {
@@ -133,14 +141,5 @@ func (g *Guard) signOut(w http.ResponseWriter, r *http.Request) {
 	}
 	c.MaxAge = -1
 	http.SetCookie(w, c)
-	writeSession(w, false)
-}
-
-func writeSession(w http.ResponseWriter, signedIn bool) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
-	// A failed write means that the client has gone.
-	_ = json.NewEncoder(w).Encode(struct {
-		SignedIn bool `json:"signed_in"`
-	}{signedIn})
+	answer(w, http.StatusOK, SessionState{false})
 }

@@ -13,22 +13,18 @@ import (
 	"net/netip"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/appliance/internal/web/access"
 )
 
-const (
-	// recheck is how long a certificate is used before it is looked at again: the
-	// owner may have renewed it, or the box's address or clock may have changed.
-	recheck = time.Minute
-	// grace lets the request that changed the settings get its answer.
-	grace = 2 * time.Second
-)
+// recheck is how long a certificate is used before it is looked at again: the
+// owner may have renewed it, or the box's address or clock may have changed.
+const recheck = time.Minute
 
 // Options configures a Server.
 type Options struct {
@@ -59,11 +55,7 @@ func New(o Options) (*Server, error) {
 }
 
 // Port returns the port served.
-func (s *Server) Port() int {
-	_, port, _ := net.SplitHostPort(s.Listener.Addr().String()) // a TCP address has one
-	n, _ := strconv.Atoi(port)
-	return n
-}
+func (s *Server) Port() int { return s.Listener.Addr().(*net.TCPAddr).Port }
 
 // Fingerprint returns the SHA-256 of the certificate that a client would get now.
 func (s *Server) Fingerprint() string {
@@ -73,30 +65,8 @@ func (s *Server) Fingerprint() string {
 
 // Run serves until ctx ends.
 func (s *Server) Run(ctx context.Context) error {
-	server := &http.Server{
-		Handler:           s.Handler,
-		TLSConfig:         &tls.Config{GetCertificate: s.certificate, MinVersion: tls.VersionTLS12},
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    32 << 10,
-		// Every browser that doubts the certificate breaks off a handshake.
-		ErrorLog: slog.NewLogLogger(s.Log.Handler(), slog.LevelDebug),
-	}
-	defer server.Close()
-	failed := make(chan error, 1)
-	go func() { failed <- server.ServeTLS(s.Listener, "", "") }()
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), grace)
-	defer cancel()
-	_ = server.Shutdown(ctx) // what is left, such as a stream, is cut by Close
-	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
-		return err
-	}
-	return nil
+	config := &tls.Config{GetCertificate: s.certificate, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}
+	return web.Serve(ctx, s.Listener, config, s.Handler, web.BoxLimits(), s.Log)
 }
 
 // certificate keeps the last good certificate if a newer one cannot be had.
@@ -121,13 +91,13 @@ func (s *Server) certificate(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 }
 
 func (s *Server) load() (tls.Certificate, error) {
-	web := s.Settings.Web
-	if web.Certificate == "" {
+	own := s.Settings.Web
+	if own.Certificate == "" {
 		// A Pi has no battery: until it learns the time, it is 1970.
 		now := slices.MaxFunc([]time.Time{time.Now(), version.BuildDate()}, time.Time.Compare)
 		return access.SelfSigned(filepath.Join(s.DataDir, "https.pem"), s.names(), now)
 	}
-	c, err := tls.LoadX509KeyPair(s.inData(web.Certificate), s.inData(web.Key))
+	c, err := tls.LoadX509KeyPair(s.inData(own.Certificate), s.inData(own.Key))
 	if err != nil {
 		return c, fmt.Errorf("check certificate and key under [web]: %w", err)
 	}
