@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
@@ -85,7 +86,7 @@ func (s *Site) withdraw(j *job) {
 	j.State, j.Reason = webradio.Deleted, ""
 	j.tellAgain()
 	_ = s.save(j) // see save
-	nudge(s.deliverNow)
+	supervise.Nudge(s.deliverNow)
 	s.Log.Info("job deleted", "job", j.Number)
 }
 
@@ -117,7 +118,7 @@ func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 	s.jobs[j.Number] = j
 	known, listed := stations[j.Station]
 	j.Band, j.Frequency = station.Band(known.Band), int64(known.Frequency)
-	if j.Band == station.NET {
+	if !j.Band.NeedsTuner() {
 		j.Lead = mediaselector.Lead()
 	}
 	j.State = webradio.Scheduled
@@ -134,7 +135,7 @@ func (s *Site) admit(j *job, stations map[string]webradio.Station) {
 	}
 	s.Log.Info("job accepted", "job", j.Number, "station", j.Station, "start", j.Start, "duration", j.duration())
 	s.makeWay(j)
-	nudge(s.scheduleNow)
+	supervise.Nudge(s.scheduleNow)
 }
 
 func (e entry) request() station.Request {
@@ -154,7 +155,7 @@ func (s *Site) objection(j *job, listed bool) string {
 		return fmt.Sprintf("The job is in the past: it ended at %s", j.end().UTC().Format(time.RFC3339))
 	case !listed:
 		return fmt.Sprintf("Unknown station %q: it is not in the site's list of stations", j.Station)
-	case !j.Band.Analogue() && !j.Band.DVB() && j.Band != station.NET:
+	case !found && !j.Band.NeedsTuner() && j.Band != station.NET: // the draft's names
 		return fmt.Sprintf("Unknown band %q for station %q: use WFM, NFM, AM, DVBT, DVBT2, DVBC or NET", j.Band, j.Station)
 	case !found && j.Band.Analogue():
 		return fmt.Sprintf("Station %q has no frequency", j.Station)
@@ -184,13 +185,14 @@ func (s *Site) knowsMultiplex(e entry, guess bool) bool {
 // bytesPerSecond is a generous guess at the size of a recording.
 func (s *Site) bytesPerSecond(band station.Band, kind programme.Kind) int64 {
 	const flacMono, television, radio = 80_000, 1_000_000, 48_000
+	coding := s.config().Coding
 	switch {
-	case band.Analogue() && s.Coding.FLAC && s.Coding.Stereo:
+	case band.Analogue() && coding.FLAC && coding.Stereo:
 		return 2 * flacMono
-	case band.Analogue() && s.Coding.FLAC:
+	case band.Analogue() && coding.FLAC:
 		return flacMono
 	case band.Analogue():
-		return int64(s.Coding.BitRate) / 7
+		return int64(coding.BitRate) / 7
 	case kind == programme.Television:
 		return television
 	}
@@ -200,7 +202,7 @@ func (s *Site) bytesPerSecond(band station.Band, kind programme.Kind) int64 {
 // rival returns a job that holds the last receiver that j could use, at some
 // moment of j. A receiver that is missing now is expected back.
 func (s *Site) rival(j *job) *job {
-	if j.Band == station.NET {
+	if !j.Band.NeedsTuner() {
 		return nil
 	}
 	receivers := 0

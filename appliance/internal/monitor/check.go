@@ -29,7 +29,7 @@ func (s *Site) checkLoop(ctx context.Context) {
 	// The parts of the box start together; this lets the receivers appear first.
 	for failures := 0; supervise.Sleep(ctx, checkSpacing, nil); {
 		s.tidy()
-		next := time.Now().Add(s.Interval)
+		next := time.Now().Add(s.config().Interval)
 		err := s.check(ctx, next)
 		if ctx.Err() != nil {
 			return
@@ -38,7 +38,7 @@ func (s *Site) checkLoop(ctx context.Context) {
 			failures = 0
 		} else {
 			// The spread keeps all sites from calling together when the hub comes back.
-			wait := backOff(failures, min(s.Interval, 5*time.Minute))
+			wait := supervise.BackOff(failures, time.Second, min(s.config().Interval, 5*time.Minute))
 			next = time.Now().Add(wait/2 + rand.N(wait/2))
 		}
 		s.noteCheck(err, next)
@@ -92,13 +92,17 @@ func (s *Site) check(ctx context.Context, next time.Time) error {
 	var refusals error
 	var extra []webradio.Update
 	for _, request := range []func(context.Context) error{
-		func(ctx context.Context) error { return s.client.Receivers(ctx, len(s.Catalogue.Status().Receivers)) },
+		func(ctx context.Context) error {
+			return s.config().client.Receivers(ctx, len(s.Catalogue.Status().Receivers))
+		},
 		func(ctx context.Context) (err error) {
 			extra, err = s.fetchQueue(ctx)
 			return err
 		},
 		func(ctx context.Context) error { return s.sendUpdates(ctx, extra) },
-		func(ctx context.Context) error { return s.client.NextCheck(ctx, s.now().Add(time.Until(next))) },
+		func(ctx context.Context) error {
+			return s.config().client.NextCheck(ctx, s.now().Add(time.Until(next)))
+		},
 	} {
 		err := patiently(ctx, request)
 		if refused(err) {
@@ -126,7 +130,7 @@ func (s *Site) fetchQueue(ctx context.Context) (extra []webradio.Update, err err
 	if stationsErr != nil && !refused(stationsErr) {
 		return nil, stationsErr
 	}
-	lines, err := s.client.Queue(ctx)
+	lines, err := s.config().client.Queue(ctx)
 	if err = s.passOver(err); err != nil {
 		return nil, err
 	}
@@ -155,7 +159,7 @@ func (s *Site) fetchQueue(ctx context.Context) (extra []webradio.Update, err err
 }
 
 func (s *Site) fetchStations(ctx context.Context) (map[string]webradio.Station, error) {
-	list, err := s.client.Stations(ctx)
+	list, err := s.config().client.Stations(ctx)
 	stations := make(map[string]webradio.Station, len(list))
 	for _, station := range list {
 		stations[station.Name] = station
@@ -195,7 +199,7 @@ func (s *Site) sendUpdates(ctx context.Context, extra []webradio.Update) error {
 // sendBatch makes one queue_update. If that is refused it sends each half by
 // itself, so that an update which the hub will never take holds up no other.
 func (s *Site) sendBatch(ctx context.Context, batch []webradio.Update) error {
-	err := s.client.Update(ctx, batch)
+	err := s.config().client.Update(ctx, batch)
 	if refused(err) && len(batch) > 1 {
 		if err = s.sendBatch(ctx, batch[:len(batch)/2]); err != nil && !refused(err) {
 			return err

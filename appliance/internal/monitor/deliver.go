@@ -19,8 +19,8 @@ var errHours = errors.New("uploads are not allowed at this hour")
 
 func (s *Site) deliverLoop(ctx context.Context) {
 	u := &uploader{Site: s, piece: firstPiece}
-	if s.UploadRate > 0 {
-		u.limiter = rate.NewLimiter(rate.Limit(s.UploadRate), min(max(s.UploadRate/4, 1), 32<<10))
+	if limit := s.config().UploadRate; limit > 0 {
+		u.limiter = rate.NewLimiter(rate.Limit(limit), min(max(limit/4, 1), 32<<10))
 	}
 	for ctx.Err() == nil {
 		s.settle()
@@ -38,7 +38,7 @@ func (s *Site) deliverLoop(ctx context.Context) {
 				s.Log.Warn("cannot deliver a recording yet; it is kept", "job", j.Number, "error", err)
 			}
 			j.failures++
-			j.problem, j.retry = err.Error(), time.Now().Add(backOff(j.failures, min(s.Interval, 5*time.Minute)))
+			j.problem, j.retry = err.Error(), time.Now().Add(supervise.BackOff(j.failures, time.Second, min(s.config().Interval, 5*time.Minute)))
 		}
 		s.mu.Unlock()
 	}
@@ -46,14 +46,14 @@ func (s *Site) deliverLoop(ctx context.Context) {
 
 // allowed returns how long it is until uploads are allowed.
 func (s *Site) allowed() time.Duration {
-	if s.Hours == nil {
+	if s.config().Hours == nil {
 		return 0
 	}
 	now, trusted := s.Now()
 	if !trusted {
 		return time.Minute
 	}
-	return s.Hours(now).Sub(now)
+	return s.config().Hours(now).Sub(now)
 }
 
 // settle seals new recordings and decides what to tell the hub of those that
@@ -71,10 +71,10 @@ func (s *Site) settle() {
 			s.change(j, webradio.Completed, "")
 		case j.Until.IsZero() || closedFor > 0 && j.Until.Before(now.Add(closedFor-time.Minute)):
 			j.Until = now.Add(closedFor).Round(time.Second)
-			if s.UploadRate > 0 {
-				j.Until = j.Until.Add(time.Duration(ahead/int64(s.UploadRate)) * time.Second)
+			if limit := s.config().UploadRate; limit > 0 {
+				j.Until = j.Until.Add(time.Duration(ahead/int64(limit)) * time.Second)
 			}
-			nudge(s.checkNow)
+			supervise.Nudge(s.checkNow)
 		}
 	}
 }

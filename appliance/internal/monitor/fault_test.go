@@ -160,7 +160,7 @@ func TestFaults(t *testing.T) {
 		for made := 0; made < jobs; {
 			b := boxes[f.upTo(len(boxes))]
 			for range perRound {
-				if _, ok := c.schedule(b.Name, 90+f.upTo(3), time.Duration(20+f.upTo(40))*time.Second, 2+f.upTo(7)); ok {
+				if _, ok := c.schedule(b.config.Name, 90+f.upTo(3), time.Duration(20+f.upTo(40))*time.Second, 2+f.upTo(7)); ok {
 					made++
 				}
 			}
@@ -203,9 +203,9 @@ func TestFaults(t *testing.T) {
 func audit(t *testing.T, c *central, boxes []*box, want int) {
 	dirs := map[string]string{}
 	for _, b := range boxes {
-		dirs[b.Name] = b.options.Dir
+		dirs[b.config.Name] = b.options.Dir
 		if left, _ := os.ReadDir(filepath.Join(b.options.Dir, "recordings")); len(left) > 0 {
-			t.Errorf("%s still holds %v", b.Name, left)
+			t.Errorf("%s still holds %v", b.config.Name, left)
 		}
 	}
 	jobs, _ := operate[[]hubJob](c, http.MethodGet, "/api/jobs?limit=2000", "")

@@ -23,7 +23,7 @@ func ask[Out, In any](ctx context.Context, s *Site, request string, in In) (out 
 		return out, err
 	}
 	err = patiently(ctx, func(ctx context.Context) error {
-		response, err := s.client.Do(ctx, request, string(data))
+		response, err := s.config().client.Do(ctx, request, string(data))
 		if err != nil {
 			return err
 		}
@@ -39,10 +39,10 @@ func (s *Site) greet(ctx context.Context) bool {
 	_, trusted := s.Now()
 	free, _ := s.Free(s.Dir) // 0 stands for unknown
 	jobs, horizon, compared := s.held()
-	hello := extension.Hello{Version: extension.Version, Software: version.UserAgent(), Zone: s.Zone,
+	hello := extension.Hello{Version: extension.Version, Software: version.UserAgent(), Zone: s.config().Zone,
 		ClockTrusted: trusted, FreeBytes: free, Jobs: jobs, Horizon: horizon, ScanDigest: digest}
 	w, err := ask[extension.Welcome](ctx, s, extension.RequestHello, hello)
-	if err != nil || w.Version < 1 || s.resolve(w.Uploads) == nil || s.resolve(w.Live) == nil {
+	if err != nil || w.Version < 1 || s.config().resolve(w.Uploads) == nil || s.config().resolve(w.Live) == nil {
 		s.Log.Debug("the hub did not answer Hello", "error", err)
 		return false
 	}
@@ -85,15 +85,15 @@ func (s *Site) setWelcome(w *extension.Welcome) {
 	if err := s.welcomeFile().Save(w); err != nil {
 		s.Log.Warn("cannot store what the hub can do", "error", err)
 	}
-	nudge(s.deliverNow)
-	nudge(s.waitNow)
+	supervise.Nudge(s.deliverNow)
+	supervise.Nudge(s.waitNow)
 }
 
 // resolve returns a URL that the hub named, or nil if it leads anywhere else:
 // requests carry the site's password.
-func (s *Site) resolve(reference string) *url.URL {
-	u, err := s.hub.Parse(reference)
-	if err != nil || reference == "" || u.Scheme != s.hub.Scheme || !strings.EqualFold(u.Host, s.hub.Host) {
+func (c *contact) resolve(reference string) *url.URL {
+	u, err := c.hub.Parse(reference)
+	if err != nil || reference == "" || u.Scheme != c.hub.Scheme || !strings.EqualFold(u.Host, c.hub.Host) {
 		return nil
 	}
 	return u
@@ -128,12 +128,12 @@ func (s *Site) watchTuners(ctx context.Context) {
 		n := len(s.Catalogue.Status().Receivers)
 		_, d := s.scan()
 		if n != receivers || d != digest && s.welcome() != nil {
-			nudge(s.checkNow)
+			supervise.Nudge(s.checkNow)
 			changes++
 		}
 		receivers, digest = n, d
 		// Some stations scroll text through their name, so the pause grows.
-		if !supervise.Sleep(ctx, time.Hour, changed) || !supervise.Sleep(ctx, max(settle, backOff(changes-3, longest)), nil) {
+		if !supervise.Sleep(ctx, time.Hour, changed) || !supervise.Sleep(ctx, supervise.BackOff(changes-3, settle, longest), nil) {
 			return
 		}
 	}
@@ -149,11 +149,11 @@ func (s *Site) waitLoop(ctx context.Context) {
 		}
 		began := time.Now()
 		waiting, cancel := context.WithTimeout(ctx, extension.WaitLimit+requestPatience/2)
-		answer, err := s.client.Do(waiting, extension.RequestWait, "")
+		answer, err := s.config().client.Do(waiting, extension.RequestWait, "")
 		cancel()
 		switch answer = strings.TrimSpace(answer); {
 		case err == nil && answer == extension.Check:
-			nudge(s.checkNow)
+			supervise.Nudge(s.checkNow)
 			failures = 0
 			supervise.Sleep(ctx, s.wakeSpacing(), nil)
 		case err == nil && answer == extension.Idle: // perhaps early, after a change that needed no check
@@ -163,7 +163,7 @@ func (s *Site) waitLoop(ctx context.Context) {
 			failures = 0
 		default:
 			failures++
-			supervise.Sleep(ctx, backOff(failures, 30*time.Second), nil)
+			supervise.Sleep(ctx, supervise.BackOff(failures, time.Second, 30*time.Second), nil)
 		}
 	}
 }

@@ -47,33 +47,35 @@ func (s *Site) relay(ctx context.Context, j *job, channel *relay.Channel) {
 	number := strconv.FormatInt(j.Number, 10)
 	for failures := 1; ; failures++ {
 		s.mu.Lock()
+		c := s.config()
 		url := "http://" + net.JoinHostPort(s.link.address, strconv.Itoa(s.Port)) + "/monitor/live/" + number
-		relayed := s.link.welcome != nil && s.resolve(s.link.welcome.Live+number) != nil
+		relayed := s.link.welcome != nil && c.resolve(s.link.welcome.Live+number) != nil
 		if relayed {
-			url = s.resolve(s.link.welcome.Live + number).String()
+			url = c.resolve(s.link.welcome.Live + number).String()
 		}
 		if j.live = channel; j.stream != url && (relayed || s.link.address != "") {
 			j.stream = url
-			nudge(s.checkNow)
+			supervise.Nudge(s.checkNow)
 		}
 		s.mu.Unlock()
 		if relayed {
 			// Only the first connection is sent the backlog: listeners would hear it twice.
-			err := s.push(ctx, url, channel, failures == 1)
+			err := c.push(ctx, url, channel, failures == 1)
 			if err == nil || ctx.Err() != nil {
 				return
 			}
 			s.Log.Warn("the live stream to the hub broke off", "job", j.Number, "error", err)
 		}
-		if channel.Closed() || !supervise.Sleep(ctx, backOff(failures, 2*time.Second), nil) {
+		if channel.Closed() || !supervise.Sleep(ctx, supervise.BackOff(failures, time.Second, 2*time.Second), nil) {
 			return
 		}
 	}
 }
 
 // push sends the stream as the body of one request.
-func (s *Site) push(ctx context.Context, url string, channel *relay.Channel, backlog bool) error {
+func (c *contact) push(ctx context.Context, url string, channel *relay.Channel, backlog bool) error {
 	ctx, cancel := context.WithCancel(ctx)
+	defer context.AfterFunc(c.current, cancel)()
 	queue, leave := channel.Listen(backlog)
 	defer leave()
 	body, feed := io.Pipe()
@@ -100,7 +102,7 @@ func (s *Site) push(ctx context.Context, url string, channel *relay.Channel, bac
 		return err
 	}
 	req.Header.Set("Content-Type", channel.MediaType())
-	resp, err := s.client.HTTP.Do(req)
+	resp, err := c.client.HTTP.Do(req)
 	if err != nil {
 		return err
 	}

@@ -75,7 +75,7 @@ func TestARecordingThatTheCardDamagedIsDeliveredAsSuch(t *testing.T) {
 		c := newCentral(t)
 		opens := time.Now().Add(time.Minute)
 		b := newBox(t, "A", c.addSite("A"), c, "a")
-		b.options.Hours = func(t time.Time) time.Time { return slices.MaxFunc([]time.Time{t, opens}, time.Time.Compare) }
+		b.config.Hours = func(t time.Time) time.Time { return slices.MaxFunc([]time.Time{t, opens}, time.Time.Compare) }
 		c.schedule("A", 90, 5*time.Second, 5)
 		c.schedule("A", 90, 5*time.Second, 5)
 		b.start()

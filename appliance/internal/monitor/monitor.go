@@ -4,6 +4,7 @@
 package monitor
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"log/slog"
@@ -11,23 +12,23 @@ import (
 	"net/url"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/record"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
-// Options configures a Site.
-type Options struct {
+// Config is what can change while a Site runs.
+type Config struct {
 	// Hub is the URL to POST to; Name and Password are the site's account there.
 	Hub, Name, Password string
-	// Transport reaches the hub. See NewTransport.
-	Transport http.RoundTripper
-	// Dir holds the queue and the recordings.
-	Dir string
+	// Pin, if set, is the SHA-256 of the only key that the hub may have.
+	Pin []byte
 	// Interval is the time between checks.
 	Interval time.Duration
 	Coding   record.Coding
@@ -37,6 +38,14 @@ type Options struct {
 	UploadRate int
 	// Zone is the IANA name of the site's time zone, if that is known.
 	Zone string
+}
+
+// Options configures a Site.
+type Options struct {
+	// Transport replaces the network, if it is not nil.
+	Transport http.RoundTripper
+	// Dir holds the queue and the recordings.
+	Dir string
 	// Port is that of the box's HTTP server, for the URL of a live stream that
 	// the hub cannot relay.
 	Port int
@@ -52,8 +61,9 @@ type Options struct {
 // Site is a monitoring site.
 type Site struct {
 	Options
-	hub     *url.URL
-	client  *webradio.Client
+	// contact is replaced only while the loops that talk to the hub are stopped.
+	contact atomic.Pointer[contact]
+	changes chan *contact
 	started time.Time
 	memo    record.Memo
 
@@ -63,6 +73,16 @@ type Site struct {
 	mu   sync.Mutex
 	jobs map[int64]*job
 	link link
+}
+
+// contact is a Config with its client, so that a password goes only to its own hub.
+type contact struct {
+	Config
+	hub    *url.URL
+	client *webradio.Client
+	// current ends when the site turns to another hub, account or key.
+	current context.Context
+	leave   context.CancelFunc
 }
 
 // link is what the site knows of its hub.
@@ -80,19 +100,15 @@ type link struct {
 }
 
 // New loads the site's queue.
-func New(o Options) (*Site, error) {
-	hub, err := url.Parse(o.Hub)
+func New(o Options, config Config) (*Site, error) {
+	c, err := newContact(config, o.Transport)
 	if err != nil {
-		return nil, fmt.Errorf("the hub's URL: %w", err)
+		return nil, err
 	}
 	nudges := func() chan struct{} { return make(chan struct{}, 1) }
-	s := &Site{Options: o, hub: hub, started: time.Now(), jobs: map[int64]*job{},
+	s := &Site{Options: o, started: time.Now(), jobs: map[int64]*job{}, changes: make(chan *contact),
 		checkNow: nudges(), scheduleNow: nudges(), deliverNow: nudges(), waitNow: nudges()}
-	s.client = &webradio.Client{URL: o.Hub, Host: o.Name, HTTP: &http.Client{
-		Transport: &authenticator{next: o.Transport, user: o.Name, password: o.Password},
-		// Following one would turn the POST into a GET, and could hand the password to a stranger.
-		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	}}
+	s.contact.Store(c)
 	if err := store.MakeDir(s.recordingsDir()); err != nil {
 		return nil, err
 	}
@@ -101,6 +117,25 @@ func New(o Options) (*Site, error) {
 	}
 	return s, s.loadQueue()
 }
+
+func newContact(config Config, transport http.RoundTripper) (*contact, error) {
+	hub, err := url.Parse(config.Hub)
+	if err != nil {
+		return nil, fmt.Errorf("the hub's URL: %w", err)
+	}
+	if transport == nil {
+		transport = newTransport(config.Pin)
+	}
+	c := &contact{Config: config, hub: hub, client: &webradio.Client{URL: config.Hub, Host: config.Name, HTTP: &http.Client{
+		Transport: &authenticator{next: transport, user: config.Name, password: config.Password},
+		// Following one would turn the POST into a GET, and could hand the password to a stranger.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}}
+	c.current, c.leave = context.WithCancel(context.Background())
+	return c, nil
+}
+
+func (s *Site) config() *contact { return s.contact.Load() }
 
 func (s *Site) recordingsDir() string { return filepath.Join(s.Dir, "recordings") }
 
@@ -113,14 +148,56 @@ func (s *Site) welcomeFile() store.File[*extension.Welcome] {
 }
 
 // Run runs the site until ctx ends. Jobs that are under way go on at the next Run.
-func (s *Site) Run(ctx context.Context) error {
+func (s *Site) Run(ctx context.Context) {
+	defer supervise.Go(ctx, s.scheduleLoop)()
+	for {
+		stop := supervise.Go(ctx, s.keepInTouch)
+		select {
+		case c := <-s.changes:
+			stop()
+			s.adopt(c)
+		case <-ctx.Done():
+			stop()
+			return
+		}
+	}
+}
+
+func (s *Site) keepInTouch(ctx context.Context) {
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){s.checkLoop, s.waitLoop, s.watchTuners, s.scheduleLoop, s.deliverLoop} {
+	for _, loop := range []func(context.Context){s.checkLoop, s.waitLoop, s.watchTuners, s.deliverLoop} {
 		wg.Go(func() { loop(ctx) })
 	}
 	wg.Wait()
-	s.client.HTTP.CloseIdleConnections()
-	return nil
+	s.config().client.HTTP.CloseIdleConnections()
+}
+
+// Apply hands a running site new settings. It checks in at once, and an upload
+// resumes. Jobs go on, each with the coding that it began with.
+func (s *Site) Apply(ctx context.Context, config Config) error {
+	c, err := newContact(config, s.Transport)
+	if err == nil {
+		select {
+		case s.changes <- c:
+		case <-ctx.Done():
+		}
+	}
+	return err
+}
+
+func (s *Site) adopt(c *contact) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if old := s.config(); c.Hub == old.Hub && c.Name == old.Name && bytes.Equal(c.Pin, old.Pin) {
+		c.current, c.leave = old.current, old.leave
+	} else {
+		defer old.leave()
+		s.link = link{welcome: s.link.welcome} // as after a restart
+	}
+	s.contact.Store(c)
+	for _, j := range s.jobs { // the change may be the cure
+		j.failures, j.retry = 0, time.Time{}
+	}
 }
 
 func (s *Site) now() time.Time {
@@ -132,16 +209,4 @@ func (s *Site) welcome() *extension.Welcome {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.link.welcome
-}
-
-func nudge(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-// backOff doubles from a second with each failure in a row, up to limit.
-func backOff(failures int, limit time.Duration) time.Duration {
-	return min(time.Second<<min(max(failures-1, 0), 20), limit)
 }

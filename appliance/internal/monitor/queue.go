@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/relay"
 	"github.com/aerialbox/aerial/appliance/internal/station"
@@ -193,7 +194,7 @@ func (s *Site) save(j *job) error {
 func (s *Site) change(j *job, state webradio.State, reason string) {
 	j.State, j.Reason = state, reason
 	_ = s.save(j) // see save
-	nudge(s.checkNow)
+	supervise.Nudge(s.checkNow)
 }
 
 func (s *Site) loadQueue() error {

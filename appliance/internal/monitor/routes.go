@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/webradio"
@@ -57,7 +58,7 @@ func (s *Site) Status() Status {
 	free, _ := s.Free(s.Dir) // 0 stands for unknown
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	status := Status{Enabled: true, Hub: settings.Redact(s.Hub, nil), Site: s.Name, Extensions: s.link.welcome != nil, Jobs: []JobStatus{},
+	status := Status{Enabled: true, Hub: settings.Redact(s.config().Hub, nil), Site: s.config().Name, Extensions: s.link.welcome != nil, Jobs: []JobStatus{},
 		LastCheck: s.link.lastCheck, NextCheck: s.link.nextCheck, Problem: settings.Redact(s.link.problem, nil), ClockTrusted: trusted, FreeBytes: free}
 	finished := 0
 	for _, j := range slices.Backward(s.inOrder(func(*job) bool { return true })) {
@@ -90,7 +91,7 @@ func Register(routes *web.Routes, s *Site) {
 		return
 	}
 	routes.Guarded("POST /api/monitor/check", web.Get(func(*http.Request) (struct{}, error) {
-		nudge(s.checkNow)
+		supervise.Nudge(s.checkNow)
 		return struct{}{}, nil
 	}))
 	routes.Guarded("GET /api/monitor/recordings/{job}", http.HandlerFunc(s.serveRecording))

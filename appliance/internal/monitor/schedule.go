@@ -30,7 +30,7 @@ func (s *Site) scheduleLoop(ctx context.Context) {
 		now, trusted := s.Now()
 		if trusted != wasTrusted {
 			wasTrusted = trusted
-			nudge(s.checkNow)
+			supervise.Nudge(s.checkNow)
 		}
 		s.mu.Lock()
 		for _, j := range s.inOrder(func(j *job) bool { return trusted && j.pending() && j.stop == nil && j.Start.Sub(now) < time.Minute }) {
@@ -54,7 +54,7 @@ func (s *Site) scheduleLoop(ctx context.Context) {
 
 // opening returns when a job should begin to tune.
 func (e entry) opening() time.Time {
-	if e.Band == station.NET {
+	if !e.Band.NeedsTuner() {
 		return e.Start.Add(-e.Lead)
 	}
 	return e.Start.Add(-tuneLead)
@@ -62,7 +62,7 @@ func (e entry) opening() time.Time {
 
 // competes reports whether two jobs draw on the same kind of receiver.
 func (e entry) competes(o entry) bool {
-	return e.Band != station.NET && o.Band != station.NET && e.Band.DVB() == o.Band.DVB()
+	return e.Band.NeedsTuner() && e.Band.Format() == o.Band.Format()
 }
 
 // tune opens a job's station. Tuning ahead must not take the receiver that an
@@ -118,8 +118,8 @@ func (s *Site) run(ctx context.Context, j *job) {
 	}
 	s.mu.Unlock()
 	task := record.Job{
-		Files: s.files(e.Number), Start: e.Start, Duration: e.duration(), Coding: s.Coding,
-		Internet: e.Band == station.NET, Keep: e.Mode.Records(), Now: s.now, Room: s.room,
+		Files: s.files(e.Number), Start: e.Start, Duration: e.duration(), Coding: s.config().Coding,
+		Internet: !e.Band.NeedsTuner(), Keep: e.Mode.Records(), Now: s.now, Room: s.room,
 		Open:  func(ctx context.Context) (record.Source, error) { return s.tune(ctx, j) },
 		Began: func() { s.began(j) },
 	}
@@ -127,18 +127,19 @@ func (s *Site) run(ctx context.Context, j *job) {
 	if e.Mode.Streams() {
 		task.Live, endLive = s.goLive(ctx, j)
 	}
-	err := safely(func() error { return record.Run(ctx, task) })
+	// A panic on what came off the air fails only this job.
+	err := supervise.Call(s.Log, func() error { return record.Run(ctx, task) })
 	endLive()
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	j.stop, j.tuned, j.live, j.stream = nil, false, nil, ""
-	nudge(s.deliverNow)
+	supervise.Nudge(s.deliverNow)
 	switch {
 	case !j.pending(): // deleted
 	case ctx.Err() != nil:
 		j.State = webradio.Scheduled
-		nudge(s.scheduleNow)
+		supervise.Nudge(s.scheduleNow)
 	case err != nil:
 		s.Log.Error("job failed", "job", j.Number, "error", err)
 		s.change(j, webradio.Failed, strings.ToUpper(err.Error()[:1])+err.Error()[1:])
@@ -151,16 +152,6 @@ func (s *Site) run(ctx context.Context, j *job) {
 	}
 }
 
-// safely turns a panic on what came off the air into the failure of one job.
-func safely(f func() error) (err error) {
-	defer func() {
-		if r := recover(); r != nil {
-			err = fmt.Errorf("the recorder failed: %v", r)
-		}
-	}()
-	return f()
-}
-
 func (s *Site) began(j *job) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -170,7 +161,7 @@ func (s *Site) began(j *job) {
 	s.Log.Info("job started", "job", j.Number, "station", j.Station)
 	j.State = webradio.InProgress
 	if s.link.welcome != nil { // the five requests have no way to say it
-		nudge(s.checkNow)
+		supervise.Nudge(s.checkNow)
 	}
 }
 

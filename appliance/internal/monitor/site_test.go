@@ -7,6 +7,8 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -14,6 +16,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/monitor"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
@@ -81,7 +84,7 @@ func startPlain(t *testing.T, receivers []string, lines ...string) (*plain, *box
 	p := &plain{}
 	p.set(false, lines...)
 	b := newBox(t, "Remote client", "secret", p, receivers...)
-	b.options.Interval = 10 * time.Second
+	b.config.Interval = 10 * time.Second
 	b.start()
 	return p, b
 }
@@ -202,8 +205,8 @@ func TestUploadsKeepToHoursAndRate(t *testing.T) {
 		c := newCentral(t)
 		opens := time.Now().Add(time.Hour)
 		b := newBox(t, "A", c.addSite("A"), c, "a")
-		b.options.UploadRate = 100
-		b.options.Hours = func(t time.Time) time.Time { return slices.MaxFunc([]time.Time{t, opens}, time.Time.Compare) }
+		b.config.UploadRate = 100
+		b.config.Hours = func(t time.Time) time.Time { return slices.MaxFunc([]time.Time{t, opens}, time.Time.Compare) }
 		b.start()
 		time.Sleep(time.Second)
 		job, _ := c.schedule("A", 90, 5*time.Second, 60) // long before the next check: the site must be woken
@@ -291,11 +294,53 @@ func TestAReceiptForOneJobDoesNotDeleteItsTwin(t *testing.T) {
 func TestStatusHidesATokenInTheHubsURL(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBox(t, "A", "", &plain{down: true})
-		b.options.Hub += "?access_token=sesame"
+		b.config.Hub += "?access_token=sesame"
 		b.start()
 		time.Sleep(time.Second)
 		if s := b.Status(); s.Problem == "" || strings.Contains(s.Hub+s.Problem, "sesame") {
 			t.Errorf("%+v", s)
+		}
+	})
+}
+
+func TestARecordingOutlastsEveryChangeOfSettings(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		first, second := newCentral(t), &plain{}
+		b := newBox(t, "attic", first.addSite("attic"), roundTripper(func(r *http.Request) (*http.Response, error) {
+			if r.URL.Host == "second.test" {
+				return second.RoundTrip(r)
+			}
+			return first.RoundTrip(r)
+		}), "a")
+		job, _ := first.schedule("attic", 90, time.Minute, 60)
+		b.start()
+		time.Sleep(time.Minute)
+		home, away := b.config, monitor.Config{Hub: "http://second.test/", Name: "Remote client", Password: "wrong", Interval: time.Hour}
+		apply := func(c monitor.Config) monitor.Status {
+			must(t, b.Apply(t.Context(), c))
+			time.Sleep(5 * time.Second)
+			return b.Status()
+		}
+		if s := apply(away); s.Hub != away.Hub || !s.LastCheck.IsZero() || !strings.Contains(s.Problem, "password") {
+			t.Errorf("with a wrong password: %+v", s)
+		}
+		away.Password = "secret"
+		if s := apply(away); s.Problem != "" || time.Until(s.NextCheck) < 59*time.Minute {
+			t.Errorf("with the right one: %+v", s)
+		}
+		home.Zone, home.Coding.FLAC, home.Hours = "Asia/Tokyo", true, func(t time.Time) time.Time { return t.Add(time.Hour) }
+		apply(home)
+		time.Sleep(time.Minute)
+		data, err := os.ReadFile(filepath.Join(b.options.Dir, "recordings", "1.aac"))
+		must(t, err)
+		began, _ := readFrame(data)
+		ended, _ := readFrame(data[len(data)-frameSize:])
+		if frames := len(data) / frameSize; frames < 468 || ended.Sub(began) != time.Duration(frames-1)*frameTime {
+			t.Errorf("%d frames from %v to %v", frames, began, ended)
+		}
+		home.Hours = nil
+		if apply(home); first.job(job.Number).Recording == "" {
+			t.Errorf("not delivered once the hours allow it: %+v", first.job(job.Number))
 		}
 	})
 }

@@ -17,9 +17,9 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 )
 
-// NewTransport returns a transport for a hub. With a pin, the SHA-256 of the
+// newTransport returns a transport for a hub. With a pin, the SHA-256 of the
 // hub's public key, that key alone is trusted, and no authority or date counts.
-func NewTransport(pin []byte) *http.Transport {
+func newTransport(pin []byte) *http.Transport {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if len(pin) > 0 {
 		config.InsecureSkipVerify = true // VerifyConnection takes its place

@@ -57,7 +57,7 @@ func (u *uploader) upload(ctx context.Context, j *job, path string, report exten
 			return errHours
 		}
 		if u.limiter != nil {
-			u.piece = min(u.piece, max(int64(u.UploadRate)*int64(pieceTime/time.Second), smallestPiece))
+			u.piece = min(u.piece, max(int64(u.config().UploadRate)*int64(pieceTime/time.Second), smallestPiece))
 		}
 		began := time.Now()
 		piece := io.NewSectionReader(file, offset, min(u.piece, report.Bytes-offset))
@@ -93,10 +93,10 @@ func (u *uploader) recheck(sent extension.Report) {
 // one upload to a job, so creating it again finds the one already begun.
 func (u *uploader) locate(ctx context.Context, report extension.Report) (location string, offset int64, err error) {
 	welcome := u.welcome()
-	if welcome == nil || u.resolve(welcome.Uploads) == nil {
+	if welcome == nil || u.config().resolve(welcome.Uploads) == nil {
 		return "", 0, errors.New("the hub takes no uploads")
 	}
-	endpoint := u.resolve(welcome.Uploads)
+	endpoint := u.config().resolve(welcome.Uploads)
 	pair := func(key, value string) string { return key + " " + base64.StdEncoding.EncodeToString([]byte(value)) }
 	created, err := u.request(ctx, http.MethodPost, endpoint.String(), nil, http.Header{
 		"Upload-Length": {strconv.FormatInt(report.Bytes, 10)},
@@ -108,7 +108,7 @@ func (u *uploader) locate(ctx context.Context, report extension.Report) (locatio
 		return "", 0, err
 	}
 	named, err := endpoint.Parse(created.Get("Location"))
-	if err != nil || u.resolve(named.String()) == nil {
+	if err != nil || u.config().resolve(named.String()) == nil {
 		return "", 0, fmt.Errorf("the hub put the upload at %.80q, which is not its own address", created.Get("Location"))
 	}
 	state, err := u.request(ctx, http.MethodHead, named.String(), nil, http.Header{})
@@ -151,7 +151,7 @@ func (u *uploader) request(ctx context.Context, method, url string, body *io.Sec
 		req.Body, _ = req.GetBody()
 		req.ContentLength = body.Size()
 	}
-	resp, err := u.client.HTTP.Do(req)
+	resp, err := u.config().client.HTTP.Do(req)
 	if err != nil {
 		return nil, err
 	}

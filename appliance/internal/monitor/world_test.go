@@ -61,6 +61,7 @@ type box struct {
 	*monitor.Site
 	t         *testing.T
 	options   monitor.Options
+	config    monitor.Config
 	full      atomic.Bool
 	clockless atomic.Bool
 	stop      func()
@@ -72,8 +73,8 @@ func newBox(t *testing.T, name, password string, link http.RoundTripper, receive
 	for _, id := range receivers {
 		t.Cleanup(pool.Add(radio{id}).Remove)
 	}
-	b.options = monitor.Options{Hub: "http://hub.test/", Name: name, Password: password, Transport: link, Dir: t.TempDir(),
-		Interval: 5 * time.Minute, Catalogue: pool.Catalogue, Log: slog.New(slog.DiscardHandler),
+	b.config = monitor.Config{Hub: "http://hub.test/", Name: name, Password: password, Interval: 5 * time.Minute}
+	b.options = monitor.Options{Transport: link, Dir: t.TempDir(), Catalogue: pool.Catalogue, Log: slog.New(slog.DiscardHandler),
 		Now:  func() (time.Time, bool) { return time.Now(), !b.clockless.Load() },
 		Free: func(string) (int64, error) { return freeUnless(&b.full), nil }}
 	return b
@@ -87,9 +88,9 @@ func freeUnless(full *atomic.Bool) int64 {
 }
 
 func (b *box) start() {
-	site, err := monitor.New(b.options)
+	site, err := monitor.New(b.options, b.config)
 	must(b.t, err)
-	b.Site, b.stop = site, background(b.t, func(ctx context.Context) { _ = site.Run(ctx) })
+	b.Site, b.stop = site, background(b.t, site.Run)
 }
 
 // background runs f until stop is called or the test ends.
