@@ -9,7 +9,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
-	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/protocols/star/script"
 )
 
@@ -84,7 +84,7 @@ func (s *Source) check(e script.Event, rack *output.Rack) (warning bool, err err
 			return errors.Is(err, fetch.ErrNotFound), err
 		}
 	case kind == output.Audio:
-		if _, err := audio.Decode(strings.NewReader(e.Data)); err != nil {
+		if _, err := sound.Decode(strings.NewReader(e.Data)); err != nil {
 			return true, fmt.Errorf("the box cannot play this: %w", err)
 		}
 	case kind != output.Screen && len(e.Data) > output.MaxCommand:

@@ -17,7 +17,8 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
-	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 )
 
@@ -81,7 +82,7 @@ func TestSoundIsHeardWhenDueAndCutByCancel(t *testing.T) {
 		loud, device := speakertest.New()
 		stage := stageOf(output.Open(settings.Playout{Volume: 100, AudioShift: settings.Duration(time.Second)}, loud, nil))
 		src := source(t, `[[2, "audio/x-wav", "tone.wav"]]`)
-		src.Assets = fstest.MapFS{"tone.wav": {Data: audio.Tone(1000, 5)}}
+		src.Assets = fstest.MapFS{"tone.wav": {Data: sound.Tone(1000, 5)}}
 		show, began := stage.NewShow(t.Context(), src), time.Now()
 		show.Play(Start{Timeline: From(0, 0)})
 		seconds(4)
@@ -96,7 +97,7 @@ func TestSoundIsHeardWhenDueAndCutByCancel(t *testing.T) {
 				sounding++
 			}
 		}
-		if heard := float64(sounding) / 2 / audio.Rate; heard < 0.9 || heard > 1.1 || show.Tally().Fired != 1 {
+		if heard := float64(sounding) / 2 / speaker.Rate; heard < 0.9 || heard > 1.1 || show.Tally().Fired != 1 {
 			t.Errorf("%.2f s of sound, %+v", heard, show.Tally())
 		}
 	})

@@ -23,7 +23,11 @@ func (b *bits) read(n int) int {
 	return int(v)
 }
 
-func (b *bits) flag() bool { return b.read(1) == 1 }
+func (b *bits) flag() bool {
+	at := b.pos
+	b.pos++
+	return at>>3 < len(b.data) && b.data[at>>3]<<(at&7)&0x80 != 0
+}
 
 func (b *bits) overrun() bool { return b.pos > 8*len(b.data) }
 

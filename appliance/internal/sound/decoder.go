@@ -39,7 +39,7 @@ func (d *Decoder) Decode(f Frame) (pcm []byte, err error) {
 		case MP2:
 			d.decode = newMP2().decode
 		case MP3:
-			d.decode = newMP3().decode
+			d.decode = newMP3(f.Rate).decode
 		default:
 			d.decode = (&aacDecoder{aac: aacpcm.NewADTSDecoder()}).decode
 		}

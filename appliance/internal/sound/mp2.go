@@ -65,7 +65,7 @@ func (d *mp2) decode(dst []byte, f Frame) ([]byte, error) {
 	}
 	bands := d.readBands(&b, f, bound)
 	for granule := range 12 {
-		var slots [3][2][subbands]float32
+		var out [3][2][subbands]float32
 		for sb := range subbands {
 			var samples [3]float32
 			for ch, band := range bands[sb][:f.Channels] {
@@ -76,12 +76,12 @@ func (d *mp2) decode(dst []byte, f Frame) ([]byte, error) {
 					samples = readSamples(&b, band.levels)
 				}
 				for i, s := range samples {
-					slots[i][ch][sb] = s * band.scale[granule/4]
+					out[i][ch][sb] = s * band.scale[granule/4]
 				}
 			}
 		}
-		for i := range slots {
-			dst = d.filter.run(dst, slots[i][:f.Channels])
+		for i := range out {
+			dst = d.filter.run(dst, out[i][:f.Channels])
 		}
 	}
 	if b.overrun() {

@@ -82,7 +82,7 @@ func header(b []byte) (f Frame, size, mark int) {
 	if f, size = ParseHeader(b); size == 0 {
 		return f, 0, 0
 	}
-	return f, size, int(b[1])<<8 | int(b[2]&0x0c)
+	return f, size, int(b[1]&0xfe)<<8 | int(b[2]&0x0c)
 }
 
 // follows reports whether b is what would come after a true frame.

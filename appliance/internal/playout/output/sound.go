@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	audio "github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/drivers/alsa"
 )

@@ -14,6 +14,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 // level is a stream that holds one value in both channels.
@@ -207,4 +208,39 @@ func TestLittleSoundIsNotHeldBack(t *testing.T) {
 			}
 		})
 	}
+}
+
+// bursty sends 0.6 s of sound at a time in real time, with one long break.
+type bursty struct {
+	sent   int
+	closed bool
+}
+
+func (*bursty) Format() media.Format { return media.PCM }
+func (b *bursty) Close() error       { b.closed = true; return nil }
+
+func (b *bursty) Next(context.Context) (media.Chunk, error) {
+	if b.sent++; b.sent > 10 {
+		return media.Chunk{}, io.ErrClosedPipe
+	}
+	// Every other burst is 0.3 s late.
+	time.Sleep([]time.Duration{900, 300}[b.sent%2] * time.Millisecond)
+	if b.sent == 5 {
+		time.Sleep(3 * time.Second)
+	}
+	pcm, err := io.ReadAll(level(100, 600*time.Millisecond))
+	return media.Chunk{Data: pcm}, err
+}
+
+func TestABufferedStreamBreaksOnlyWhereItsSourceDid(t *testing.T) {
+	bubble(t, func(t *testing.T, s *speaker.Speaker, d *speakertest.Device) {
+		source := new(bursty)
+		pcm := speaker.Buffer(t.Context(), source)
+		if err := s.Play(t.Context(), pcm, nil); !errors.Is(err, io.ErrClosedPipe) || pcm.Close() != nil || !source.closed {
+			t.Errorf("%v; closed: %v", err, source.closed)
+		}
+		if runs := slices.Compact(d.Samples()); !slices.Equal(runs, []int16{0, 100, 0, 100, 0}) || frames(d, 100) != 6*speaker.Rate {
+			t.Errorf("%d frames, in runs of %v", frames(d, 100), runs)
+		}
+	})
 }

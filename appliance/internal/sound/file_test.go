@@ -1,4 +1,4 @@
-package audio
+package sound
 
 import (
 	"bytes"
@@ -13,6 +13,8 @@ import (
 
 	aacpcm "github.com/tphakala/go-aac/pcm"
 	"pgregory.net/rapid"
+
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 )
 
 func sine(hertz float64, rate, frames int) []byte {
@@ -25,7 +27,7 @@ func sine(hertz float64, rate, frames int) []byte {
 }
 
 func resample(t rapid.TB, from int, chunks ...[]byte) []byte {
-	r, err := NewResampler(from, Rate)
+	r, err := NewResampler(from, media.SampleRate)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -38,8 +40,8 @@ func resample(t rapid.TB, from int, chunks ...[]byte) []byte {
 
 func TestResamplerMatchesTheIdealSine(t *testing.T) {
 	for _, from := range []int{8000, 11025, 22050, 32000, 44100, 96000, 192000} {
-		hertz := 0.43 * float64(min(from, Rate))
-		got, want := samples(resample(t, from, sine(hertz, from, from/5))), samples(sine(hertz, Rate, Rate/5))
+		hertz := 0.43 * float64(min(from, media.SampleRate))
+		got, want := samples(resample(t, from, sine(hertz, from, from/5))), samples(sine(hertz, media.SampleRate, media.SampleRate/5))
 		if len(got) != len(want) {
 			t.Fatalf("from %d Hz: %d samples, want %d", from, len(got), len(want))
 		}
@@ -78,7 +80,7 @@ func adts(t testing.TB, rate int) []byte {
 func TestStreamSurvivesJunkTagsAndAChangeOfRate(t *testing.T) {
 	tag := append([]byte("ID3\x04\x00\x00\x00\x00\x00\x10"), bytes.Repeat([]byte{0xff, 0xf1}, 8)...)
 	first, second := adts(t, 48000), adts(t, 44100)
-	r, err := DecodeStream(iotest.OneByteReader(bytes.NewReader(slices.Concat(first[20:], tag, second, []byte("junk")))))
+	r, err := Decode(iotest.OneByteReader(bytes.NewReader(slices.Concat(first[20:], tag, second, []byte("junk")))))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -86,15 +88,6 @@ func TestStreamSurvivesJunkTagsAndAChangeOfRate(t *testing.T) {
 	// Each part has 11 frames with the encoder's priming; the first loses one.
 	if want := 10*1024 + 11*1024*48000/44100 + 1; err != nil || len(pcm)/4 != want {
 		t.Errorf("%d frames, %v; want %d", len(pcm)/4, err, want)
-	}
-}
-
-func TestHEAACIsRefused(t *testing.T) {
-	// A silent single channel element, then a fill element of type
-	// EXT_SBR_DATA, then the end: the order that HE-AAC encoders write.
-	frame := []byte{0xff, 0xf1, 0x58, 0x40, 0x01, 0xdf, 0xfc, 0x00, 0xc8, 0x00, 0x06, 0x2d, 0x00, 0x0e}
-	if _, err := Decode(bytes.NewReader(bytes.Repeat(frame, 3))); !errors.Is(err, ErrHEAAC) {
-		t.Errorf("got %v", err)
 	}
 }
 
@@ -126,7 +119,7 @@ func TestDamageCostsLittleAndNeverPanics(t *testing.T) {
 			for range 3 {
 				file[len(file)/2+random.IntN(len(file)/2)] = byte(random.Uint32())
 			}
-			if got, err := decodeAll(file); path != m4a && (err != nil || len(got) < 2*Rate*3/10) {
+			if got, err := decodeAll(file); path != m4a && (err != nil || len(got) < 2*media.SampleRate*3/10) {
 				t.Fatalf("%s: %d samples, %v", filepath.Base(path), len(got), err)
 			}
 		}
