@@ -16,6 +16,8 @@ import (
 	"github.com/google/uuid"
 )
 
+const defaultTTL = 32
+
 // Feed is media that a [Server] offers as one source, flow and sender.
 type Feed struct {
 	// Key names the feed for good: the resources' ids are derived from it.
@@ -104,7 +106,7 @@ func NewServer(opts ServerOptions) (*Server, error) {
 	if opts.Port == 0 || len(opts.Links) == 0 || opts.Transmitter == nil {
 		return nil, errors.New("an NMOS server needs a port, a link and a transmitter")
 	}
-	opts.TTL = cmp.Or(opts.TTL, 32)
+	opts.TTL = cmp.Or(opts.TTL, defaultTTL)
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	if opts.Now == nil {
 		opts.Now = time.Now
@@ -137,6 +139,21 @@ func (s *Server) SetFeeds(feeds []Feed) {
 		s.offer(feed)
 	}
 	s.publish()
+}
+
+// SetLabel renames the node and its device.
+func (s *Server) SetLabel(label string) {
+	s.change(func() { s.opts.Label = label })
+}
+
+// SetTTL replaces [ServerOptions.TTL], for the senders that are running too.
+func (s *Server) SetTTL(ttl int) {
+	s.change(func() {
+		s.opts.TTL = cmp.Or(ttl, defaultTTL)
+		for _, snd := range s.senders {
+			s.settle(snd)
+		}
+	})
 }
 
 // SetLinks replaces the node's addresses, unless links is empty. Senders whose

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/serve/nmosnode"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
@@ -65,14 +66,12 @@ func startNode(env *part.Env) (part.Run, error) {
 		return nil, err
 	}
 	opts := nmosnode.Options{
-		Settings: env.Settings.NMOS, Name: env.Settings.Name, DataDir: env.DataDir, Catalogue: env.Catalogue, Log: env.Log,
+		Config: nodeConfig(env.Settings), DataDir: env.DataDir, Catalogue: env.Catalogue, Log: env.Log,
 		HTTP: netip.AddrPortFrom(listener.AddrPort().Addr().Unmap(), listener.AddrPort().Port()),
 		Now:  func() time.Time { now, _ := env.Wall.Now(); return now },
 	}
-	if opts.Settings.MulticastDNS() && !opts.HTTP.Addr().IsLoopback() {
-		if opts.Multicast, err = nmosnode.NewMulticast(env.Settings.Hostname(), opts.HTTP, env.Log); err != nil {
-			return nil, err
-		}
+	if !opts.HTTP.Addr().IsLoopback() {
+		opts.Multicast = func(host string) (nmosnode.Multicast, error) { return nmosnode.NewMulticast(host, opts.HTTP, env.Log) }
 	}
 	n, err := nmosnode.New(opts)
 	if err != nil {
@@ -80,7 +79,16 @@ func startNode(env *part.Env) (part.Run, error) {
 	}
 	n.Route(env.Routes)
 	env.Metrics.MustRegister(n.Collector())
-	return n.Run, nil
+	return func(ctx context.Context) error {
+		defer supervise.Go(ctx, func(ctx context.Context) {
+			env.Follow(ctx, func(s settings.Settings) { n.Apply(nodeConfig(s)) })
+		})()
+		return n.Run(ctx)
+	}, nil
+}
+
+func nodeConfig(s settings.Settings) nmosnode.Config {
+	return nmosnode.Config{Settings: s.NMOS, Name: s.Name}
 }
 
 // nmosStream gives a source that cannot be parsed a receiver too, which shows why.

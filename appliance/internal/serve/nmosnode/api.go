@@ -67,15 +67,16 @@ func routePage(routes *web.Routes, status func() Status) {
 
 // Status returns the state of the node and its senders.
 func (n *Node) Status() Status {
-	state, _ := n.registrar.State()
+	p := n.presence.Load()
+	state, _ := p.registrar.State()
 	s := Status{Enabled: true, NodeID: n.id, Registry: state.Registry, Problem: state.Problem, NodeAPIs: n.server.NodeAPIs(), Senders: []SenderStatus{}}
-	s.Problem = cmp.Or(n.linkProblem(), s.Problem)
+	s.Problem = cmp.Or(n.linkProblem(), s.Problem, p.problem)
 	switch {
 	case state.Registry != "":
 		s.Mode = "registered"
 	case !state.PeerToPeer:
 		s.Mode = "searching"
-	case n.opts.Multicast != nil:
+	case p.multicast != nil:
 		s.Mode = "peer-to-peer"
 	default:
 		s.Mode = "unadvertised"

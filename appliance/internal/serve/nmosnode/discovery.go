@@ -12,6 +12,8 @@ import (
 	"github.com/miekg/dns"
 	"golang.org/x/time/rate"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/protocols/nmos"
 )
 
@@ -33,21 +35,65 @@ type Multicast interface {
 	Advertise(txt []string)
 }
 
+// presence is the node's registration and advertisement under one Config. It
+// is replaced without a break in the media.
+type presence struct {
+	*Node
+	conf      settings.NMOS
+	registrar *nmos.Registrar
+	multicast Multicast // nil where mDNS is not used
+	problem   string
+}
+
+// presenceKey is the part of a Config that a presence depends on.
+type presenceKey struct {
+	name, registries, discovery, domain, server string
+	heartbeat                                   settings.Duration
+}
+
+func (c Config) presenceKey() presenceKey {
+	s := c.Settings
+	return presenceKey{c.Name, strings.Join(s.Registry, " "), s.Discovery, s.DNSDomain, s.DNSServer, s.Heartbeat}
+}
+
+func (n *Node) newPresence(c Config) *presence {
+	p := &presence{Node: n, conf: c.Settings, registrar: nmos.NewRegistrar(n.server, nmos.RegistrarOptions{Heartbeat: time.Duration(c.Settings.Heartbeat)})}
+	if n.opts.Multicast != nil && c.Settings.MulticastDNS() {
+		if multicast, err := n.opts.Multicast(settings.Settings{Name: c.Name}.Hostname()); err != nil {
+			p.problem = "mDNS cannot be used: " + err.Error()
+		} else {
+			p.multicast = multicast
+		}
+	}
+	return p
+}
+
+// appear makes the node known until leave is called.
+func (n *Node) appear(ctx context.Context, c Config) (leave func()) {
+	return supervise.Go(ctx, func(ctx context.Context) {
+		supervise.Run(ctx, n.opts.Log, time.Minute, func(ctx context.Context) error {
+			p := n.newPresence(c)
+			n.presence.Store(p)
+			return n.together(ctx, p.discover, p.advertise, p.registrar.Run)
+		}, func(error) {})
+	})
+}
+
 // discover keeps the registrar's list. The settings win over DNS-SD, and
 // unicast over multicast (IS-04, Discovery: Unicast vs. Multicast DNS-SD).
-func (n *Node) discover(ctx context.Context) {
-	if fixed := n.opts.Settings.Registries(); len(fixed) > 0 {
-		n.registrar.SetRegistries(fixed)
+func (p *presence) discover(ctx context.Context) {
+	if fixed := p.conf.Registries(); len(fixed) > 0 {
+		p.registrar.SetRegistries(fixed)
 		return
 	}
-	found := &findings{set: n.registrar.SetRegistries, awaitUnicast: n.opts.Settings.UnicastDNS()}
+	found := &findings{set: p.registrar.SetRegistries, awaitUnicast: p.conf.UnicastDNS()}
 	var browser sync.WaitGroup
 	defer browser.Wait()
-	if n.opts.Multicast != nil {
-		browser.Go(func() { n.opts.Multicast.Browse(ctx, found.byMulticast) })
+	if p.multicast != nil {
+		browser.Go(func() { p.multicast.Browse(ctx, found.byMulticast) })
 	}
-	if n.opts.Settings.UnicastDNS() {
-		n.searchDNS(ctx, found)
+	if p.conf.UnicastDNS() {
+		p.searchDNS(ctx, found)
 	}
 }
 
@@ -79,34 +125,32 @@ func (f *findings) update(change func()) {
 }
 
 // searchDNS keeps the last answer while the DNS is failing.
-func (n *Node) searchDNS(ctx context.Context, found *findings) {
+func (p *presence) searchDNS(ctx context.Context, found *findings) {
 	var (
 		known   []nmos.Registry
 		asked   time.Time
 		failing bool
 	)
 	for {
-		if state, _ := n.registrar.State(); state.Registry == "" || time.Since(asked) >= refreshInterval {
-			registries, err := n.askDNS(ctx)
+		if state, _ := p.registrar.State(); state.Registry == "" || time.Since(asked) >= refreshInterval {
+			registries, err := p.askDNS(ctx)
 			if err == nil {
 				known = registries
 			} else if !failing && ctx.Err() == nil {
-				n.opts.Log.Warn("cannot look up NMOS registries in the DNS", "err", err)
+				p.opts.Log.Warn("cannot look up NMOS registries in the DNS", "err", err)
 			}
 			asked, failing = time.Now(), err != nil
 			found.byUnicast(known)
 		}
-		select {
-		case <-ctx.Done():
+		if !supervise.Sleep(ctx, searchInterval, nil) {
 			return
-		case <-time.After(searchInterval):
 		}
 	}
 }
 
 // askDNS returns the registries of the first domain that has any. The system's
 // configuration is read each time, since DHCP may change it.
-func (n *Node) askDNS(ctx context.Context) ([]nmos.Registry, error) {
+func (p *presence) askDNS(ctx context.Context) ([]nmos.Registry, error) {
 	var servers, domains []string
 	if system, err := dns.ClientConfigFromFile("/etc/resolv.conf"); err == nil {
 		for _, server := range system.Servers {
@@ -114,12 +158,12 @@ func (n *Node) askDNS(ctx context.Context) ([]nmos.Registry, error) {
 		}
 		domains = slices.DeleteFunc(system.Search, func(d string) bool { return strings.Trim(d, ".") == "" })
 	}
-	if server := n.opts.Settings.DNSAddress(); server.IsValid() {
+	if server := p.conf.DNSAddress(); server.IsValid() {
 		servers = []string{server.String()}
-	} else if n.opts.HTTP.Addr().IsLoopback() {
+	} else if p.opts.HTTP.Addr().IsLoopback() {
 		return nil, nil // a registry out there could not reach this node
 	}
-	if domain := n.opts.Settings.DNSDomain; domain != "" {
+	if domain := p.conf.DNSDomain; domain != "" {
 		domains = []string{domain}
 	}
 	var failure error
@@ -141,29 +185,27 @@ func (n *Node) askDNS(ctx context.Context) ([]nmos.Registry, error) {
 }
 
 // advertise announces the node for as long as it has no registry.
-func (n *Node) advertise(ctx context.Context) {
-	if n.opts.Multicast == nil {
+func (p *presence) advertise(ctx context.Context) {
+	if p.multicast == nil {
 		return
 	}
-	var responder sync.WaitGroup
-	defer responder.Wait()
-	responder.Go(func() { n.opts.Multicast.Respond(ctx) })
+	defer supervise.Go(ctx, p.multicast.Respond)()
 	var current []string
 	pace := rate.NewLimiter(rate.Every(advertInterval), 10)
 	for {
-		state, registration := n.registrar.State()
-		resources := n.server.Changed()
+		state, registration := p.registrar.State()
+		resources := p.server.Changed()
 		var (
 			txt   []string
 			later <-chan time.Time
 		)
 		if state.PeerToPeer {
-			txt = n.server.PeerTXT()
+			txt = p.server.PeerTXT()
 		}
 		switch {
 		case slices.Equal(txt, current):
 		case txt == nil || pace.Allow():
-			n.opts.Multicast.Advertise(txt)
+			p.multicast.Advertise(txt)
 			current = txt
 		default:
 			later = time.After(time.Second)

@@ -53,7 +53,7 @@ func agreeableRegistry(t *testing.T) string {
 func TestTheAdvertisementGivesWayToARegistry(t *testing.T) {
 	t.Parallel()
 	opts, multicast := testOptions(t), &fakeMulticast{registries: make(chan []nmos.Registry)}
-	opts.Multicast = multicast
+	opts.Multicast = func(string) (Multicast, error) { return multicast, nil }
 	registry, _ := nmos.ParseRegistry(agreeableRegistry(t))
 	n := start(t, opts)
 	eventually(t, "advertised", func() bool { return multicast.says("ver_snd=0") && n.Status().Mode == "peer-to-peer" })

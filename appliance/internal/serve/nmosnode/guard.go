@@ -23,9 +23,9 @@ func (n *Node) serveNMOS(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions:
 		n.server.ServeHTTP(w, r)
-	case !n.opts.Settings.AllowsController(client.Addr()):
+	case !n.settings().AllowsController(client.Addr()):
 		nmos.Error(w, "this address may not change senders: add it to controllers under [nmos] in the box's settings", http.StatusForbidden)
-	case !originAllowed(r, n.opts.Settings.Origins):
+	case !originAllowed(r, n.settings().Origins):
 		nmos.Error(w, "this web page may not change senders: add its site to origins under [nmos] in the box's settings", http.StatusForbidden)
 	case !n.changes.Allow():
 		w.Header().Set("Retry-After", "1")

@@ -15,12 +15,12 @@ const maxLinks = 32
 
 func (n *Node) links() ([]nmos.Link, error) {
 	all, err := hostLinks()
-	return chooseLinks(all, n.opts.HTTP.Addr(), n.opts.Settings.Interfaces), err
+	return chooseLinks(all, n.opts.HTTP.Addr(), n.settings().Interfaces), err
 }
 
 // linkProblem says why the node has fallen back on loopback, if its settings are the cause.
 func (n *Node) linkProblem() string {
-	wanted := n.opts.Settings.Interfaces
+	wanted := n.settings().Interfaces
 	if len(wanted) == 0 || n.opts.HTTP.Addr().IsLoopback() {
 		return ""
 	}

@@ -19,14 +19,17 @@ import (
 type memory struct {
 	id          store.File[uuid.UUID]
 	connections store.File[[]nmos.Connection]
-	saved       []nmos.Connection
-	log         *slog.Logger
+	// stations is the setting of that name, as it was when senders were last held to it.
+	stations store.File[[]string]
+	saved    []nmos.Connection
+	log      *slog.Logger
 }
 
 func newMemory(dataDir string, log *slog.Logger) *memory {
 	return &memory{
 		id:          store.File[uuid.UUID]{Path: filepath.Join(dataDir, "nmos", "node.json"), Version: 1},
 		connections: store.File[[]nmos.Connection]{Path: filepath.Join(dataDir, "nmos", "connections.json"), Version: 1},
+		stations:    store.File[[]string]{Path: filepath.Join(dataDir, "nmos", "stations.json"), Version: 1},
 		log:         log,
 	}
 }
@@ -51,6 +54,17 @@ func (m *memory) load() (string, []nmos.Connection, error) {
 		m.saved = nil
 	}
 	return id.String(), m.saved, nil
+}
+
+// noteStations stores the list of chosen stations, and reports whether it is new.
+func (m *memory) noteStations(names []string) bool {
+	if old, err := m.stations.Load(); err == nil && slices.Equal(old, names) {
+		return false
+	}
+	if err := m.stations.Save(names); err != nil {
+		m.log.Warn("cannot store which stations are offered", "err", err)
+	}
+	return true
 }
 
 // save writes connections if they have changed, and reports whether they are stored.

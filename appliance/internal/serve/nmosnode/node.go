@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -18,6 +19,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/station"
+	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/protocols/nmos"
 )
 
@@ -27,43 +29,59 @@ const (
 	maxSenders   = 500
 )
 
-// Options configures a Node.
-type Options struct {
+// Config is what can change while a Node runs.
+type Config struct {
 	Settings settings.NMOS
 	Name     string
-	DataDir  string
+}
+
+// Options configures a Node.
+type Options struct {
+	Config
+	DataDir string
 	// HTTP is where the box serves. An unspecified address stands for all.
 	HTTP      netip.AddrPort
 	Catalogue *station.Catalogue
 	// Multicast is nil where mDNS is not to be used.
-	Multicast Multicast
+	Multicast func(host string) (Multicast, error)
 	Now       func() time.Time
 	Log       *slog.Logger
 }
 
 // Node is the box's NMOS node.
 type Node struct {
-	opts      Options
-	id        string
-	memory    *memory
-	outputs   *outputs
-	server    *nmos.Server
-	registrar *nmos.Registrar
-	changes   *rate.Limiter
+	opts     Options
+	id       string
+	memory   *memory
+	outputs  *outputs
+	server   *nmos.Server
+	config   atomic.Pointer[Config]
+	applied  chan struct{}
+	presence atomic.Pointer[presence]
+	changes  *rate.Limiter
 }
 
 // New resumes the senders that were enabled in the last run. The caller must call Run.
 func New(opts Options) (*Node, error) {
 	n := &Node{
 		opts: opts, memory: newMemory(opts.DataDir, opts.Log), outputs: newOutputs(opts.Catalogue, opts.Log),
-		changes: rate.NewLimiter(changesPerSecond, changeBurst),
+		changes: rate.NewLimiter(changesPerSecond, changeBurst), applied: make(chan struct{}, 1),
 	}
+	n.config.Store(&opts.Config)
 	var (
 		connections []nmos.Connection
 		err         error
 	)
 	if n.id, connections, err = n.memory.load(); err != nil {
 		return nil, err
+	}
+	// An alias may be unknown at start-up, so only a new list can exclude a sender.
+	if n.memory.noteStations(opts.Settings.Stations) {
+		offers := n.offers(opts.Settings.Stations)
+		connections = slices.Clone(connections)
+		for i, c := range connections {
+			connections[i].MasterEnable = c.MasterEnable && offers(c.Feed)
+		}
 	}
 	links, err := n.links()
 	if err != nil {
@@ -72,41 +90,65 @@ func New(opts Options) (*Node, error) {
 	n.server, err = nmos.NewServer(nmos.ServerOptions{
 		ID: n.id, Label: opts.Name, Description: "Off-air receiver", Manufacturer: "Aerial", Product: "Aerial",
 		Port: opts.HTTP.Port(), Links: links, TTL: opts.Settings.MulticastTTL,
-		Transmitter: n.outputs, Connections: n.withoutExcluded(connections), Now: opts.Now, Log: opts.Log,
+		Transmitter: n.outputs, Connections: connections, Now: opts.Now, Log: opts.Log,
 	})
 	if err != nil {
 		return nil, err
 	}
 	n.server.SetFeeds(n.feeds())
-	n.registrar = nmos.NewRegistrar(n.server, nmos.RegistrarOptions{Heartbeat: time.Duration(opts.Settings.Heartbeat)})
+	n.presence.Store(n.newPresence(opts.Config))
 	return n, nil
 }
+
+// Apply takes up new settings. Only the senders that they exclude are stopped.
+func (n *Node) Apply(c Config) {
+	n.config.Store(&c)
+	supervise.Nudge(n.applied)
+}
+
+func (n *Node) settings() settings.NMOS { return n.config.Load().Settings }
 
 // Run keeps the node registered and up to date until ctx ends. It then stops
 // all media and leaves the registry.
 func (n *Node) Run(ctx context.Context) error {
-	group, ctx := errgroup.WithContext(ctx)
-	for _, task := range []func(context.Context){n.follow, n.remember, n.discover, n.advertise, n.registrar.Run} {
-		group.Go(func() error {
-			return supervise.Call(n.opts.Log, func() error { task(ctx); return nil })
-		})
-	}
-	<-ctx.Done()
-	n.server.Close()
-	err := group.Wait()
+	err := n.together(ctx, n.follow, n.remember, func(ctx context.Context) {
+		<-ctx.Done()
+		n.server.Close()
+	})
 	n.outputs.wait()
 	n.memory.save(n.server.Connections())
 	return err
 }
 
-// follow passes changes of stations and addresses to the server.
+// together runs tasks until all have returned. A panic in one ends the others.
+func (n *Node) together(ctx context.Context, tasks ...func(context.Context)) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, task := range tasks {
+		group.Go(func() error {
+			return supervise.Call(n.opts.Log, func() error { task(ctx); return nil })
+		})
+	}
+	return group.Wait()
+}
+
+// follow passes changes of settings, stations and addresses to the server.
 func (n *Node) follow(ctx context.Context) {
 	ticker := time.NewTicker(linkInterval)
 	defer ticker.Stop()
+	var present supervise.Set[presenceKey]
+	defer present.Keep(nil, nil)
 	var offered []nmos.Feed
-	for first := true; ; first = false {
-		stations := n.opts.Catalogue.Changed()
-		if feeds := n.feeds(); first || !slices.Equal(feeds, offered) {
+	for last := &n.opts.Config; ; {
+		stations, c := n.opts.Catalogue.Changed(), n.config.Load()
+		if c != last {
+			n.server.SetLabel(c.Name)
+			n.server.SetTTL(c.Settings.MulticastTTL)
+			if last = c; n.memory.noteStations(c.Settings.Stations) {
+				n.disableExcluded(c.Settings.Stations)
+			}
+		}
+		present.Keep([]presenceKey{c.presenceKey()}, func(presenceKey) func() { return n.appear(ctx, *c) })
+		if feeds := n.feeds(); offered == nil || !slices.Equal(feeds, offered) {
 			n.server.SetFeeds(feeds)
 			offered = feeds
 		}
@@ -114,6 +156,7 @@ func (n *Node) follow(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-stations:
+		case <-n.applied:
 		case <-ticker.C:
 			if links, err := n.links(); err == nil {
 				n.server.SetLinks(links)
@@ -139,36 +182,52 @@ func (n *Node) remember(ctx context.Context) {
 	}
 }
 
-// feeds lists the stations that come off the air. Internet stations are left
-// out: the box does not decode all of them, and they are not its to relay.
+// feeds lists the chosen stations that may be relayed. All but transport streams are sent as sound.
 func (n *Node) feeds() []nmos.Feed {
-	var feeds []nmos.Feed
+	feeds, offers := []nmos.Feed{}, n.offers(n.settings().Stations)
 	for _, s := range n.opts.Catalogue.Stations() {
-		feed := nmos.Feed{Key: s.ID, Label: cmp.Or(strings.TrimSpace(s.Name), s.ID), Format: nmos.MP2T}
-		feed.Description = fmt.Sprintf("Off air: %s (%s)", s.Tuning, s.ID)
-		if s.Tuning.Band.Analogue() {
-			feed.Format = nmos.L24
+		feed := nmos.Feed{Key: s.ID, Label: cmp.Or(strings.TrimSpace(s.Name), s.ID), Description: fmt.Sprintf("Relayed (%s)", s.ID), Format: nmos.L24}
+		if s.NeedsTuner() {
+			feed.Description = fmt.Sprintf("Off air: %s (%s)", s.Tuning, s.ID)
 		}
-		if s.Tuning.Band != station.NET && n.offers(feed) && len(feeds) < maxSenders {
+		if s.Tuning.Band.Format() == media.TransportStream {
+			feed.Format = nmos.MP2T
+		}
+		if s.MayRelay() && offers(feed) && len(feeds) < maxSenders {
 			feeds = append(feeds, feed)
 		}
 	}
 	return feeds
 }
 
-func (n *Node) offers(feed nmos.Feed) bool {
-	chosen := n.opts.Settings.Stations
-	return len(chosen) == 0 || slices.ContainsFunc(chosen, func(name string) bool {
-		name = strings.TrimSpace(name)
-		return strings.EqualFold(name, feed.Key) || strings.EqualFold(name, feed.Label)
-	})
+// offers returns a test of whether a list of names takes in a feed.
+func (n *Node) offers(names []string) func(nmos.Feed) bool {
+	chosen := map[string]bool{}
+	for _, name := range names {
+		chosen[strings.ToLower(strings.TrimSpace(name))] = true
+		if s, ok := n.opts.Catalogue.Find(station.Request{Station: name}); ok {
+			chosen[strings.ToLower(s.ID)] = true
+		}
+	}
+	return func(feed nmos.Feed) bool {
+		return len(names) == 0 || chosen[strings.ToLower(feed.Key)] || chosen[strings.ToLower(feed.Label)]
+	}
 }
 
-// withoutExcluded disables the senders of stations that the settings no longer offer.
-func (n *Node) withoutExcluded(connections []nmos.Connection) []nmos.Connection {
-	connections = slices.Clone(connections)
-	for i, c := range connections {
-		connections[i].MasterEnable = c.MasterEnable && n.offers(c.Feed)
+// disableExcluded stops the senders of stations that names leaves out.
+func (n *Node) disableExcluded(names []string) {
+	offers := n.offers(names)
+	for _, snd := range n.server.Senders() {
+		if offers(snd.Active.Feed) {
+			continue
+		}
+		// A scheduled activation would lock the sender, and then enable it.
+		_, err := n.server.Patch(snd.ID, []byte(`{"master_enable":false,"activation":{"mode":null}}`))
+		if err == nil && snd.Active.MasterEnable {
+			_, err = n.server.Patch(snd.ID, []byte(`{"activation":{"mode":"activate_immediate"}}`))
+		}
+		if err != nil {
+			n.opts.Log.Error("cannot disable a sender that is no longer offered", "sender", snd.Active.Feed.Label, "err", err)
+		}
 	}
-	return connections
 }

@@ -57,7 +57,7 @@ type options struct {
 func testOptions(t *testing.T) options {
 	pool := tuner.NewPool(tuner.Options{})
 	return options{Options{
-		Settings: settings.Default().NMOS, Name: "box", DataDir: t.TempDir(), HTTP: netip.MustParseAddrPort("127.0.0.1:8082"),
+		Config: Config{Settings: settings.Default().NMOS, Name: "box"}, DataDir: t.TempDir(), HTTP: netip.MustParseAddrPort("127.0.0.1:8082"),
 		Catalogue: pool.Catalogue, Log: slog.New(slog.DiscardHandler),
 	}, pool}
 }
@@ -191,20 +191,21 @@ func TestTheDashboardRefusesStrangersAndNonsense(t *testing.T) {
 	}
 }
 
-func TestOnlyChosenOffAirStationsAreOffered(t *testing.T) {
+func TestOnlyChosenStationsThatMayBeRelayedAreOffered(t *testing.T) {
 	opts := testOptions(t)
-	opts.Settings.Stations = settings.List{"one", "dvb-3", "web"}
+	opts.Settings.Stations = settings.List{"one", "dvb-3", "4", "web", "private"}
 	dvb := station.Tuning{Band: station.DVBT, Frequency: 490e6}
 	var stations []station.Station
-	for i, name := range []string{"One", "Two", "Three"} {
+	for i, name := range []string{"One", "Two", "Three", "Four"} {
 		stations = append(stations, station.Station{ID: fmt.Sprint("dvb-", i+1), Name: name, Tuning: dvb, Key: programme.Key{Service: uint16(i + 1)}})
 	}
-	opts.pool.SetStations("scan", append(stations, station.Station{ID: "net-web", Name: "web", Tuning: station.Tuning{Band: station.NET}}))
+	opts.pool.SetStations("scan", append(stations, station.Station{ID: "net-web", Name: "web", Tuning: station.Tuning{Band: station.NET}},
+		station.Station{ID: "net-private", Name: "private", Tuning: station.Tuning{Band: station.NET}, Private: true}))
 	var got []string
 	for _, s := range start(t, opts).Status().Senders {
 		got = append(got, s.Label+" "+string(s.Format))
 	}
-	if strings.Join(got, ", ") != "One video/MP2T, Three video/MP2T" {
+	if strings.Join(got, ", ") != "Four video/MP2T, One video/MP2T, Three video/MP2T, web audio/L24" {
 		t.Error(got)
 	}
 }

@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/rtpout"
@@ -16,12 +18,16 @@ import (
 
 const (
 	// retryInterval is how often a sender without its station asks for it again.
+	// Where asking costs another's server a request, it doubles up to longestRetry.
 	retryInterval = time.Second
+	longestRetry  = time.Minute
+	// sliceTime is how much sound is handed to a sender at once.
+	sliceTime = 10 * time.Millisecond
 	// silence is how long a sender may have no media before that is reported.
 	silence = 2 * time.Second
 )
 
-// outputs is the node's nmos.Transmitter: it joins tuners to RTP senders.
+// outputs is the node's nmos.Transmitter: it joins stations to RTP senders.
 type outputs struct {
 	catalogue *station.Catalogue
 	log       *slog.Logger
@@ -80,16 +86,18 @@ func (o *outputs) wait() { o.relays.Wait() }
 // keepRelaying outlasts a busy, unplugged or pre-empted tuner: under IS-05 a
 // sender stays enabled through faults that can pass.
 func (o *outputs) keepRelaying(ctx context.Context, feed nmos.Feed, out *output) {
-	for {
+	for failures := 1; ; failures++ {
+		began := time.Now()
 		err := supervise.Call(o.log, func() error { return o.relay(ctx, feed, out) })
 		if ctx.Err() != nil {
 			return
 		}
 		news := out.fail(err)
-		select {
-		case <-ctx.Done():
+		if s, known := o.catalogue.Find(station.Request{Station: feed.Key}); !known || s.NeedsTuner() || time.Since(began) > longestRetry {
+			failures = 1
+		}
+		if !supervise.Sleep(ctx, supervise.BackOff(failures, retryInterval, longestRetry), nil) {
 			return // at shutdown the receivers may go first, which is worth no warning
-		case <-time.After(retryInterval):
 		}
 		if news {
 			o.log.Warn("a sender is waiting for its station", "sender", feed.Label, "err", err)
@@ -98,9 +106,13 @@ func (o *outputs) keepRelaying(ctx context.Context, feed nmos.Feed, out *output)
 }
 
 func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error {
-	stream, err := o.catalogue.Open(ctx, station.Request{Station: feed.Key, Events: true, Priority: station.Operator, Holder: "NMOS sender " + feed.Label})
+	opened, err := o.catalogue.Open(ctx, station.Request{Station: feed.Key, Relay: true, Events: true, Priority: station.Operator, Holder: "NMOS sender " + feed.Label})
 	if err != nil {
 		return err
+	}
+	stream := opened.Stream
+	if feed.Format == nmos.L24 {
+		stream = sound.Decoded(stream)
 	}
 	defer stream.Close()
 	for first := true; ; first = false {
@@ -110,13 +122,27 @@ func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error 
 		}
 		paused := out.hear()
 		switch format := stream.Format(); {
-		case format == media.PCM && feed.Format == nmos.L24:
+		case format == media.PCM && feed.Format == nmos.L24 && opened.Station.NeedsTuner():
 			out.rtp.WritePCM(chunk.Data, chunk.At, chunk.Gap || first || paused)
+		case format == media.PCM && feed.Format == nmos.L24:
+			chunk.Gap = chunk.Gap || first || paused
+			out.spread(ctx, chunk)
 		case format == media.TransportStream && feed.Format == nmos.MP2T:
 			out.rtp.WriteTS(chunk.Data, chunk.At)
 		default:
 			return fmt.Errorf("the station comes as %s, which cannot be sent as %s", format, feed.Format)
 		}
+	}
+}
+
+// spread writes PCM over its own length. A download comes in lumps that are too
+// long for the sender's smoothing.
+func (out *output) spread(ctx context.Context, chunk media.Chunk) {
+	const sliceBytes = int(media.SampleRate * media.FrameSize * sliceTime / time.Second)
+	for pcm := range slices.Chunk(chunk.Data, sliceBytes) {
+		supervise.Sleep(ctx, min(time.Until(chunk.At), sliceTime), nil)
+		out.rtp.WritePCM(pcm, chunk.At, chunk.Gap)
+		chunk.At, chunk.Gap = chunk.At.Add(sliceTime), false
 	}
 }
 
@@ -153,7 +179,7 @@ func (o *outputs) status(key string) (rtpout.Stats, string) {
 	case out.problem != "":
 		return stats, out.problem
 	case time.Since(out.heard) > silence:
-		return stats, "nothing is coming from the receiver"
+		return stats, "nothing is coming from the station"
 	case stats.Err != nil:
 		return stats, stats.Err.Error()
 	}
