@@ -6,26 +6,27 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/aerialbox/aerial/protocols/id3"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
 var errNotAudio = errors.New("it is neither whole MPEG-TS nor packed audio")
 
-// skipTags drops the ID3 tags that start packed audio (RFC 8216 section 3.4).
-func skipTags(data []byte) []byte {
-	for len(data) >= 10 && bytes.HasPrefix(data, []byte("ID3")) {
-		size := 10 + (int(data[6]&0x7f)<<21 | int(data[7]&0x7f)<<14 | int(data[8]&0x7f)<<7 | int(data[9]&0x7f))
-		if data[5]&0x10 != 0 { // a footer (ID3v2.4 section 3.1)
-			size += 10
-		}
-		data = data[min(size, len(data)):]
+// streamID3 is the stream type of metadata in PES packets (ISO/IEC 13818-1, table 2-34).
+const streamID3 = 0x15
+
+// cutTags splits off the ID3 tags that start packed audio (RFC 8216 section 3.4).
+func cutTags(data []byte) (tags [][]byte, rest []byte) {
+	for size := id3.Size(data); size > 0; size = id3.Size(data) {
+		size = min(size, len(data))
+		tags, data = append(tags, data[:size]), data[size:]
 	}
-	return data
+	return tags, data
 }
 
 // checkSegment catches an error page or a cut transfer that came with status 200.
 func checkSegment(data []byte) error {
-	data = skipTags(data)
+	_, data = cutTags(data)
 	switch {
 	case len(data) < 2:
 	case data[0] == mpegts.SyncByte && len(data)%mpegts.PacketSize == 0, data[0] == 0xff && data[1]&0xe0 == 0xe0:
@@ -41,12 +42,15 @@ func checkSegment(data []byte) error {
 type extractor struct {
 	pmtPID, audioPID uint16
 	inPES            bool
+	tagPID           uint16
+	// tags are the ID3 tags of the last segment.
+	tags [][]byte
 }
 
 // extract reads a segment that has passed checkSegment. After a break, the
 // rest of a PES packet whose start is missing is dropped.
 func (x *extractor) extract(data []byte, afterBreak bool) ([]byte, error) {
-	if data = skipTags(data); len(data) == 0 || data[0] != mpegts.SyncByte {
+	if x.tags, data = cutTags(data); len(data) == 0 || data[0] != mpegts.SyncByte {
 		return data, nil
 	}
 	x.inPES = x.inPES && !afterBreak
@@ -63,6 +67,12 @@ func (x *extractor) extract(data []byte, afterBreak bool) ([]byte, error) {
 			pat.Feed(p, x.readPAT)
 		case x.pmtPID:
 			pmt.Feed(p, func(s mpegts.Section) { err = x.readPMT(s) })
+		case x.tagPID:
+			if pes, ok := p.PES(); ok {
+				x.tags = append(x.tags, bytes.Clone(pes.Data))
+			} else if n := len(x.tags); n > 0 {
+				x.tags[n-1] = append(x.tags[n-1], p.Payload()...)
+			}
 		case x.audioPID:
 			payload := p.Payload()
 			if p.Start() {
@@ -89,6 +99,9 @@ func (x *extractor) readPMT(s mpegts.Section) error {
 	pmt, err := mpegts.ParsePMT(s)
 	if err != nil {
 		return fmt.Errorf("its PMT: %w", err)
+	}
+	if i := slices.IndexFunc(pmt.Streams, func(s mpegts.Stream) bool { return s.Type == streamID3 }); i >= 0 {
+		x.tagPID = pmt.Streams[i].PID
 	}
 	for _, stream := range pmt.Streams {
 		if t := stream.Type; t == mpegts.StreamADTS || t == mpegts.StreamMPEG1Audio || t == mpegts.StreamMPEG2Audio {

@@ -47,6 +47,8 @@ type Segment struct {
 	Audio []byte
 	// Lost says that sound is missing before this segment.
 	Lost bool
+	// Tags are the ID3 tags that came with it; see package id3.
+	Tags [][]byte
 }
 
 const (
@@ -190,7 +192,7 @@ func (r *Reader) deliver(ctx context.Context) (Segment, error) {
 		return Segment{}, nil
 	}
 	r.progress()
-	return Segment{Audio: audio, Lost: lost}, nil
+	return Segment{Audio: audio, Lost: lost, Tags: r.audio.tags}, nil
 }
 
 func (r *Reader) skip() {
