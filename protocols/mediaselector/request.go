@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"github.com/aerialbox/aerial/protocols/internal/verbatim"
 )
@@ -22,6 +23,9 @@ const (
 
 // ErrRedirects is returned for a loop, or a chain of more than 20 redirects.
 var ErrRedirects = errors.New("the redirects loop or never end; check the stream's URL")
+
+// ErrOnBehalf is returned where a request that is OnBehalf leads to MediaSelector.
+var ErrOnBehalf = errors.New("MediaSelector must be asked by the device that plays the stream")
 
 // State is what a Request must remember. Store it, and a program that restarts
 // carries on within the rules. The zero value is a new request.
@@ -44,6 +48,8 @@ type Request struct {
 	turn   chan struct{} // a lock that a context can give up on; it guards the rest
 	state  State
 	used   []string // the URLs whose answers are in use
+
+	onBehalf, selected atomic.Bool
 }
 
 // NewRequest starts a request, or resumes it from a stored state. save, if not
@@ -81,6 +87,13 @@ func (r *Request) Resolve(ctx context.Context, selections ...string) (string, er
 func (r *Request) Open(ctx context.Context, header http.Header, selections ...string) (*http.Response, string, error) {
 	return r.open(ctx, selections, header, false)
 }
+
+// OnBehalf says that the stream is for another device. MediaSelector is then
+// neither contacted nor answered for from the cache, wherever a URL leads.
+func (r *Request) OnBehalf() { r.onBehalf.Store(true) }
+
+// Selected reports whether any of the request's URLs has led to MediaSelector.
+func (r *Request) Selected() bool { return r.selected.Load() }
 
 // Expire drops the cached answers that this request has used, so that the next
 // Open asks for a new token. Call it when the CDN refuses the old one.
@@ -176,7 +189,11 @@ func (r *Request) follow(ctx context.Context, url string, header http.Header, tr
 		var step hop
 		var err error
 		if IsSelector(url) || trusted && len(seen) == 0 {
+			if r.onBehalf.Load() {
+				return nil, "", ErrOnBehalf
+			}
 			selected = true
+			r.selected.Store(true)
 			step, err = r.askSelector(ctx, url)
 		} else {
 			step, err = r.askOther(ctx, url, header)

@@ -3,6 +3,7 @@ package star
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -96,12 +97,15 @@ func (s *Server) timeReply(echo string) reply {
 }
 
 func (s *Server) channelReply(command, argument string, match func(Channel) bool) reply {
+	if finder, ok := s.bridge.(Finder); ok {
+		// Its own name or id comes first: a channel may be called "4".
+		if id, found := finder.Find(argument); found && !slices.ContainsFunc(s.bridge.Guide().Channels, match) {
+			match = func(c Channel) bool { return c.Service == id }
+		}
+	}
 	for _, c := range s.bridge.Guide().Channels {
 		if !match(c) {
 			continue
-		}
-		if c.Now == nil && c.Next == nil {
-			return failure(http.StatusServiceUnavailable, "CHANNEL", "%s %q has sent no programme information yet", command, argument)
 		}
 		return reply{http.StatusOK, "CHANNEL", encodeChannel(c)}
 	}

@@ -28,6 +28,13 @@ type Bridge interface {
 	Guide() *Guide
 }
 
+// Finder is a Bridge that knows its channels by other names too, or needs to
+// know which are asked for.
+type Finder interface {
+	// Find returns the service id for the argument of the command channel or service.
+	Find(argument string) (service int, found bool)
+}
+
 // Guide is every channel of a bridge at one moment.
 type Guide struct {
 	Channels []Channel

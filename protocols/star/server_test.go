@@ -100,7 +100,7 @@ func TestRequestsAndReplies(t *testing.T) {
 		{c.RepeatingAddress, "1.0\r\n\r\n2.0\n" + long, "^1.0 1278346870.25\r\n2.0 1278346870.25\r\nERROR TIME .*\r\n$"},
 		{c.ProgrammeAddress, "TIME \r\n\r\n", `^OK TIME {"elemental": \[2010, 7, 5, 16, 21, 10, 0, 186, 0\], "textual": "Mon Jul  5 16:21:10 2010", "time": 1278346870\.25}$`},
 		{c.ProgrammeAddress, "Channel TÉLÉ 5\n", `^OK CHANNEL {"channel": "télé 5", "info": {"NEXT": null, "changed": 1893553446\.5, "NOW": `},
-		{c.ProgrammeAddress, "channel silent\r\n", `^ERROR CHANNEL {"error": ".*no programme information`},
+		{c.ProgrammeAddress, "channel silent\r\n", `^OK CHANNEL {"channel": "silent", "info": {"NEXT": null, "changed": 0.0, "NOW": null}}`},
 		{c.ProgrammeAddress, "channel nope\r\n", `^ERROR CHANNEL {"error": "no channel \\"nope\\"`},
 		{c.ProgrammeAddress, "service five\r\n", `^ERROR CHANNEL {"error": "service needs a number`},
 		{c.ProgrammeAddress, "echotime\r\n", `^ERROR TIME `},
