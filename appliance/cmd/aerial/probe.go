@@ -2,20 +2,15 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"os"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/serve/nmosnode"
-	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
-	"github.com/aerialbox/aerial/drivers/dvb"
-	"github.com/aerialbox/aerial/drivers/tsinput"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source"
+	"github.com/aerialbox/aerial/appliance/internal/source/schemes"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
-	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
 type probeCmd struct {
@@ -27,81 +22,23 @@ type probeCmd struct {
 }
 
 func (c *probeCmd) Run(ctx context.Context) error {
-	kind := tuner.Classify(c.Source)
-	if kind == tuner.RadioSource {
-		return c.probeRadio(ctx)
+	o := source.ProbeOptions{For: c.For, Settings: settings.Default(), Progress: os.Stderr, Log: slog.New(logHandler())}
+	for _, table := range []string{c.DefaultCharset, c.ForceCharset} {
+		if _, err := dvbsi.ParseCharset(table); table != "" && err != nil {
+			return err
+		}
 	}
-	text, err := c.text()
+	o.Settings.DVB.DefaultCharset, o.Settings.DVB.ForceCharset = c.DefaultCharset, c.ForceCharset
+	kind := schemes.All().Of(c.Source)[0]
+	if kind.Probe == nil {
+		return fmt.Errorf("a source of the kind %q cannot be probed; try it with aerial run", kind.Name)
+	}
+	report, err := kind.Probe(ctx, c.Source, o)
 	if err != nil {
 		return err
 	}
-	reading, stop := context.WithCancel(ctx)
-	defer stop()
-	src, err := c.open(reading, kind)
-	if err != nil {
-		return err
-	}
-	defer src.Close()
-	if kind != tuner.FileSource {
-		fmt.Fprintf(os.Stderr, "Listening for %s\n", c.For)
-		defer time.AfterFunc(c.For, stop).Stop()
-	}
-	report, err := multiplex.Probe(reading, src, text)
-	switch {
-	case errors.Is(err, mpegts.ErrNotTransportStream):
-		return fmt.Errorf("%s: %w; for other kinds of file put rds: or iq: before the path", tsinput.Name(c.Source), err)
-	case err != nil:
-		return fmt.Errorf("%s: %w", tsinput.Name(c.Source), err)
-	case ctx.Err() != nil && kind == tuner.FileSource:
-		return errors.New("interrupted before the end of the file")
-	case c.JSON:
+	if c.JSON {
 		return printJSON(report)
 	}
 	return report.Print(os.Stdout)
-}
-
-func (c *probeCmd) text() (text dvbsi.Decoder, err error) {
-	if c.DefaultCharset != "" {
-		text.Default, err = dvbsi.ParseCharset(c.DefaultCharset)
-	}
-	if c.ForceCharset != "" && err == nil {
-		text.Force, err = dvbsi.ParseCharset(c.ForceCharset)
-	}
-	return text, err
-}
-
-func (c *probeCmd) open(ctx context.Context, kind tuner.SourceKind) (io.ReadCloser, error) {
-	if kind == tuner.NMOSSource {
-		sender, err := nmosnode.ParseSource(c.Source, slog.New(logHandler()))
-		if err != nil {
-			return nil, err
-		}
-		return sender.Open(ctx)
-	}
-	if kind != tuner.DVBSource {
-		return multiplex.Open(ctx, c.Source)
-	}
-	index, tuning, err := dvb.ParseURL(c.Source)
-	if err != nil {
-		return nil, err
-	}
-	hardware, err := dvb.Kernel{}.Open(index)
-	if err != nil {
-		return nil, err
-	}
-	src, err := multiplex.ReadTuner(ctx, hardware)
-	if err == nil {
-		var status dvb.Status
-		if tuning, status, err = dvb.Lock(ctx, hardware, tuning); err == nil {
-			fmt.Fprintf(os.Stderr, "Locked on %s: signal %s, SNR %s\n", tuning, status.Strength, status.SNR)
-		}
-	}
-	if err != nil {
-		hardware.Close()
-		return nil, fmt.Errorf("%s: %w", c.Source, err)
-	}
-	return struct {
-		io.Reader
-		io.Closer
-	}{src, hardware}, nil
 }

@@ -11,7 +11,9 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/app"
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/source/dvbtuner"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/source/radio"
+	"github.com/aerialbox/aerial/appliance/internal/source/schemes"
+	"github.com/aerialbox/aerial/appliance/internal/source/transport"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
@@ -35,17 +37,17 @@ type scanResult struct {
 
 func (c *scanCmd) Run(ctx context.Context) (err error) {
 	c.Data = cmp.Or(c.Data, app.DefaultDataDir())
-	kind := tuner.Classify(c.Source)
-	if kind == tuner.FileSource && c.Import == "" {
+	kinds := schemes.All().Of(c.Source)
+	if c.Source != "" && kinds.Has(transport.Name) && transport.IsFile(c.Source) && c.Import == "" {
 		c.Import, c.Source = c.Source, ""
 	}
 	var result scanResult
-	if c.Source == "" || kind == tuner.DVBSource {
+	if c.Source == "" || kinds.Has(dvbtuner.Name) {
 		err = c.scanDVB(ctx, &result)
-	} else if kind != tuner.RadioSource && kind != tuner.DemoSource {
+	} else if !kinds.Has(radio.Name) {
 		return errors.New("only a tuner can scan; to list what a stream carries, use aerial probe")
 	}
-	if c.Import == "" && kind != tuner.DVBSource && ctx.Err() == nil {
+	if c.Import == "" && !kinds.Has(dvbtuner.Name) && ctx.Err() == nil {
 		var radioErr error
 		result.Radio, radioErr = c.scanRadio(ctx, c.Source)
 		err = errors.Join(err, radioErr)

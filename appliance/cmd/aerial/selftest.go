@@ -12,6 +12,9 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source/radio"
+	"github.com/aerialbox/aerial/appliance/internal/source/schemes"
+	"github.com/aerialbox/aerial/appliance/internal/source/transport"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
 
@@ -25,7 +28,10 @@ type selftestCmd struct {
 func (c *selftestCmd) Run(ctx context.Context) error {
 	machine := board.Prepare(ctx, slog.New(logHandler()))
 	dataDir := cmp.Or(c.Data, machine.DataDir(), app.DefaultDataDir())
-	o := selftest.Options{Board: machine.Status(dataDir), DVB: dvb.Kernel{}, CheckSource: app.CheckSource}
+	o := selftest.Options{Board: machine.Status(dataDir), DVB: dvb.Kernel{}, CheckSource: schemes.All().Check}
+	o.IsStream = func(text string) bool {
+		return !schemes.All().Of(text).Has(radio.Name) && schemes.All().Of(text).Has(transport.Name)
+	}
 	o.Settings, o.SettingsProblem = settings.Read(cmp.Or(c.Config, filepath.Join(dataDir, "aerial.toml")))
 	if c.Config == "" && os.IsNotExist(o.SettingsProblem) {
 		o.SettingsProblem = nil

@@ -23,8 +23,8 @@ type Alarm struct {
 	Days []string `json:"days"`
 	// Zone is such as "Europe/London". Empty follows the box's setting.
 	Zone string `json:"zone"`
-	// Station is an internet or FM station's ID or name, or a frequency in MHz.
-	// Empty is the tone. Fallback is an FM station that stands in for it.
+	// Station is a station's ID, alias or name, or a frequency in MHz.
+	// Empty is the tone. Fallback, which needs a tuner, stands in for it.
 	Station  string `json:"station"`
 	Fallback string `json:"fallback"`
 	// Volume, from 1 to 100, is reached RampSeconds after the start.

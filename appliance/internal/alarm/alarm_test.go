@@ -88,7 +88,7 @@ func TestStationsAreNamed(t *testing.T) {
 		{Name: "Television", Tuning: station.Tuning{Band: station.DVBT, Frequency: 490_000_000}},
 	})
 	for station, want := range map[string]string{
-		"four": "Four", "wfm-93500": "Four", "94,2 MHz": "94.2 MHz", "wfm-100100": "100.1 MHz", "Television": "", "490": "", "NaN": "",
+		"four": "Four", "wfm-93500": "Four", "94,2 MHz": "94.2 MHz", "wfm-100100": "100.1 MHz", "Television": "Television", "490": "", "NaN": "",
 	} {
 		if got, err := (BoxStations{Catalogue: pool.Catalogue}).Describe(station, true); got != want || (err == nil) != (want != "") {
 			t.Errorf("%s is %q, %v", station, got, err)

@@ -99,9 +99,7 @@ type changed struct {
 func (c *Clock) Register(routes *web.Routes, stations func() []station.Station) {
 	routes.Page(web.Page{Name: "alarm", Title: "Alarms", Order: 45, Files: pageFiles, Guarded: true})
 	routes.Guarded("GET /api/alarm", web.Get(func(*http.Request) (Status, error) { return c.Status(), nil }))
-	routes.Guarded("GET /api/alarm/stations", web.Get(func(*http.Request) ([]station.Station, error) {
-		return slices.DeleteFunc(stations(), func(s station.Station) bool { return s.Tuning.Band.DVB() }), nil
-	}))
+	routes.Guarded("GET /api/alarm/stations", web.Get(func(*http.Request) ([]station.Station, error) { return stations(), nil }))
 	routes.Guarded("POST /api/alarm/alarms", web.Call(func(_ *http.Request, fields json.RawMessage) (Alarm, error) {
 		return c.patch(Default(), fields)
 	}))

@@ -1,5 +1,5 @@
-// Package alarm is the box's alarm clock. It wakes its user with an internet
-// or FM station, and falls back on FM and then on a tone.
+// Package alarm is the box's alarm clock. It wakes its user with any station,
+// and falls back on one from the aerial and then on a tone.
 package alarm
 
 import (
@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
@@ -26,7 +27,7 @@ const maxAlarms = 50
 // Stations finds and opens what alarms play.
 type Stations interface {
 	// Describe returns a station's name, or why an alarm cannot use it.
-	// With broadcast, an internet station will not do.
+	// With broadcast, only one that needs a tuner will do.
 	Describe(station string, broadcast bool) (string, error)
 	// Open returns sound for the speaker, until ctx ends. occasion is as in
 	// station.Request, and an error that wraps station.ErrFinal is not retried.
@@ -97,13 +98,6 @@ func New(o Options) (*Clock, error) {
 	return c, nil
 }
 
-func (c *Clock) poke() {
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
-}
-
 // Set adds an alarm, or replaces the one that has its ID, and returns it as stored.
 func (c *Clock) Set(a Alarm) (Alarm, error) {
 	if err := a.normalise(); err != nil {
@@ -164,7 +158,7 @@ func (c *Clock) replace(records []*record) error {
 		}
 	}
 	c.records = records
-	c.poke()
+	supervise.Nudge(c.wake)
 	return nil
 }
 
@@ -173,7 +167,7 @@ func (c *Clock) save() {
 	if err := c.file.Save(c.records); err != nil {
 		c.Log.Warn("cannot save the alarms; a stopped one may ring again after a reboot", "error", err)
 	}
-	c.poke()
+	supervise.Nudge(c.wake)
 }
 
 // Snooze puts off the alarms that are sounding, and returns how many there were.

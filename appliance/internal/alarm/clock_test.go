@@ -19,7 +19,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
-// The stations give a constant level, by which they are told apart.
+// The stations give a square wave, by whose level they are told apart.
 const (
 	netLevel = 0x1010
 	fmLevel  = 0x0808
@@ -115,8 +115,12 @@ func (l level) Read(p []byte) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	copy(p, slices.Repeat([]byte{byte(value)}, len(p)))
+	copy(p, squareWave(byte(value), len(p)))
 	return len(p), nil
+}
+
+func squareWave(level byte, size int) []byte {
+	return slices.Repeat([]byte{level, level, level, level, 0, 0, 0, 0}, size/8)
 }
 
 // set makes an alarm for one minute past midnight, at full volume.

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 )
 
@@ -67,16 +68,10 @@ func (c *Clock) Run(ctx context.Context) error {
 	var ringings sync.WaitGroup
 	defer ringings.Wait()
 	defer c.each(func(r *record, _ time.Time) bool { r.silence(); return false })
-	for {
-		timer := time.NewTimer(c.step(ctx, &ringings))
-		select {
-		case <-timer.C:
-		case <-c.wake:
-			timer.Stop()
-		case <-ctx.Done():
-			return nil
-		}
+	for ctx.Err() == nil {
+		supervise.Sleep(ctx, c.step(ctx, &ringings), c.wake)
 	}
+	return nil
 }
 
 // step starts and ends what is due, and returns how long to wait for the next.

@@ -1,6 +1,7 @@
 package alarm
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -8,20 +9,19 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/internet"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 )
 
 // The FM broadcast bands of all countries lie between these, in MHz.
 const lowestFM, highestFM = 64, 108
 
-// BoxStations are the box's internet and analogue stations.
-type BoxStations struct {
-	Radio     *internet.Radio
-	Catalogue *station.Catalogue
-}
+// BoxStations are those of the box's catalogue.
+type BoxStations struct{ Catalogue *station.Catalogue }
 
 func (b BoxStations) find(name string) (station.Station, error) {
+	// Stored alarms were set when these were all that an alarm could play, so a
+	// name or a number means one of them, or a frequency, before anything else.
 	for _, band := range []station.Band{station.NET, station.WFM, station.AM, station.NFM} {
 		if s, ok := b.Catalogue.Find(station.Request{Station: name, Band: band}); ok {
 			return s, nil
@@ -37,7 +37,10 @@ func (b BoxStations) find(name string) (station.Station, error) {
 	if err == nil && mhz >= lowestFM && mhz <= highestFM {
 		return station.Station{Tuning: station.Tuning{Band: station.WFM, Frequency: int64(math.Round(mhz * 1e6))}}, nil
 	}
-	return station.Station{}, fmt.Errorf("%w %.140q; name an internet or FM station, or a frequency from %d to %d MHz", station.ErrUnknownStation, name, lowestFM, highestFM)
+	if s, ok := b.Catalogue.Find(station.Request{Station: name}); ok {
+		return s, nil
+	}
+	return station.Station{}, fmt.Errorf("%w %.140q; name a station, or an FM frequency from %d to %d MHz", station.ErrUnknownStation, name, lowestFM, highestFM)
 }
 
 // Describe implements Stations.
@@ -46,12 +49,12 @@ func (b BoxStations) Describe(name string, broadcast bool) (string, error) {
 	switch {
 	case err != nil:
 		return "", err
-	case broadcast && s.Tuning.Band == station.NET:
-		return "", fmt.Errorf("the fallback is for when the network fails; choose an FM station in place of %s", s.Name)
-	case s.Name == "":
+	case broadcast && !s.NeedsTuner():
+		return "", fmt.Errorf("the fallback is for when the network fails; choose a station that comes by the aerial in place of %s", s.Name)
+	case s.ID == "":
 		return fmt.Sprintf("%g MHz", float64(s.Tuning.Frequency)/1e6), nil
 	}
-	return s.Name, nil
+	return cmp.Or(s.Name, s.ID), nil
 }
 
 // Open implements Stations.
@@ -60,18 +63,11 @@ func (b BoxStations) Open(ctx context.Context, name, occasion string) (io.ReadCl
 	if err != nil {
 		return nil, err
 	}
-	if s.Tuning.Band == station.NET {
-		sound, err := b.Radio.Listen(ctx, s.ID, occasion)
-		if err != nil {
-			return nil, err
-		}
-		return sound, nil
-	}
 	stream, err := b.Catalogue.Open(ctx, station.Request{
-		Band: s.Tuning.Band, Frequency: s.Tuning.Frequency, Priority: station.Operator, Holder: "an alarm", Occasion: occasion,
+		Station: s.ID, Band: s.Tuning.Band, Frequency: s.Tuning.Frequency, Decoded: true, Priority: station.Operator, Holder: "an alarm", Occasion: occasion,
 	})
 	if err != nil {
 		return nil, err
 	}
-	return internet.NewReader(ctx, stream), nil
+	return speaker.Buffer(ctx, stream), nil
 }

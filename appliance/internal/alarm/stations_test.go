@@ -1,7 +1,6 @@
 package alarm
 
 import (
-	"bytes"
 	"context"
 	"testing"
 	"time"
@@ -21,7 +20,7 @@ func (dongle) Carries(t station.Tuning) bool { return t.Band == station.WFM }
 func (dongle) Receive(ctx context.Context, t station.Tuning, sink *tuner.Sink) error {
 	for supervise.Sleep(ctx, 50*time.Millisecond, nil) {
 		if t.Frequency == 94_200_000 {
-			sink.Publish(media.Chunk{Data: bytes.Repeat([]byte{fmLevel & 0xff}, media.SampleRate/20*media.FrameSize)})
+			sink.Publish(media.Chunk{Data: squareWave(fmLevel&0xff, media.SampleRate/20*media.FrameSize)})
 		}
 	}
 	return nil
@@ -37,9 +36,9 @@ func TestFallbackBorrowsTheBridgesReceiver(t *testing.T) {
 		b.powerOff()
 		b.Stations = BoxStations{Catalogue: pool.Catalogue}
 		b.run()
-		b.want(61, "fm")
+		b.want(62, "fm")
 		b.Stop()
-		b.want(63, "silence")
+		b.want(64, "silence")
 		if !receiver.Status().Home {
 			t.Error("the receiver was not given back")
 		}

@@ -2,7 +2,6 @@ package alarm
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +10,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 )
@@ -20,8 +20,6 @@ const (
 	// so is one that has given nothing but silence for quietGrace.
 	startGrace = 3 * time.Second
 	quietGrace = 8 * time.Second
-	// audible is the least peak that counts as sound: 50 dB below full scale.
-	audible = 100
 
 	firstRetry = 2 * time.Second
 	lastRetry  = time.Minute
@@ -62,9 +60,9 @@ func (v *voice) start(ctx context.Context, spk Speaker) {
 	v.started, v.done = time.Now(), make(chan struct{})
 	go func() {
 		defer close(v.done)
-		for wait := firstRetry; ; wait = min(2*wait, lastRetry) {
+		for failures := 1; ; failures++ {
 			err := v.play(ctx, spk)
-			if v.note(time.Time{}, err); errors.Is(err, station.ErrFinal) || !supervise.Sleep(ctx, wait, nil) {
+			if v.note(time.Time{}, err); errors.Is(err, station.ErrFinal) || !supervise.Sleep(ctx, supervise.BackOff(failures, firstRetry, lastRetry), nil) {
 				return
 			}
 		}
@@ -123,19 +121,15 @@ func (v *voice) trouble() error {
 type meter struct {
 	voice  *voice
 	source io.Reader
-	odd    int // 1 if the last read ended inside a sample
 	err    error
 }
 
 func (m *meter) Read(p []byte) (int, error) {
 	n, err := m.source.Read(p)
-	for i := m.odd; i+1 < n; i += 2 {
-		if s := int16(binary.LittleEndian.Uint16(p[i:])); s >= audible || s <= -audible {
-			m.voice.note(time.Now(), nil)
-			break
-		}
+	if !sound.Silent(p[:n]) {
+		m.voice.note(time.Now(), nil)
 	}
-	m.odd, m.err = (m.odd+n)%2, err
+	m.err = err
 	return n, err
 }
 

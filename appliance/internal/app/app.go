@@ -20,8 +20,12 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/serve/bridge"
+	"github.com/aerialbox/aerial/appliance/internal/serve/playback"
+	"github.com/aerialbox/aerial/appliance/internal/serve/streams"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
+	"github.com/aerialbox/aerial/appliance/internal/source"
+	"github.com/aerialbox/aerial/appliance/internal/source/schemes"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
@@ -39,6 +43,10 @@ type Options struct {
 	Sources  []string
 	Bind     string
 	BasePort int
+	// Kinds are the kinds of source; by default, schemes.All.
+	Kinds source.Table
+	// SoundCard, if set, stands in for the real one.
+	SoundCard func(device string) (speaker.Output, error)
 	// Demo makes the parts seed examples.
 	Demo bool
 	// Log receives the log, with secrets hidden.
@@ -67,6 +75,8 @@ type box struct {
 	registry *prometheus.Registry
 	parts    *part.Set
 	tuners   *tuner.Pool
+	playback *playback.Player
+	streams  *streams.Server
 	// password returns the password in force.
 	password func() string
 }
@@ -84,14 +94,12 @@ func Run(ctx context.Context, opts Options) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer b.parts.Wait()
 	defer cancel()
-	for _, p := range []part.Part{
-		b.corePart(), b.programmesPart(), b.wallClockPart(), b.boardPart(),
-		b.streamsPart(), b.tunersPart(), b.radioPart(), b.netRadioPart(), b.listenPart(),
-		b.playoutPart(), b.monitorPart(), b.nmosPart(),
-	} {
-		b.parts.Start(ctx, p)
+	parts := []part.Part{b.corePart(), b.programmesPart(), b.wallClockPart(), b.boardPart()}
+	for _, kind := range b.opts.Kinds {
+		parts = append(parts, b.sourcePart(kind))
 	}
-	for _, p := range b.dashboardParts() {
+	parts = append(parts, b.listenPart(), b.speakerPart(), b.alarmPart(), b.playoutPart(), b.monitorPart(), b.nmosPart())
+	for _, p := range append(parts, b.dashboardParts()...) {
 		b.parts.Start(ctx, p)
 	}
 	ready := Ready{URL: ports.url(), Password: b.password()}
@@ -107,8 +115,12 @@ func Run(ctx context.Context, opts Options) error {
 }
 
 func newBox(ctx context.Context, opts Options) (*box, error) {
-	for _, source := range opts.Sources {
-		if err := checkSource(source); err != nil {
+	if opts.Kinds == nil {
+		opts.Kinds = schemes.All()
+	}
+	// A source in the settings that can never work only fails, and says why, so that the box stays reachable.
+	for _, text := range opts.Sources {
+		if err := opts.Kinds.Check(text); err != nil {
 			return nil, err
 		}
 	}
@@ -154,18 +166,22 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 
 	broadcast := clock.New(clock.Options{Log: b.log})
 	programmes := programme.New(programme.Options{Clock: broadcast, Path: filepath.Join(opts.DataDir, "timezero.json"), Log: b.log})
-	b.star = star.NewServer(bridge.New(broadcast, programmes), starLimits())
 	var system clock.System // only the image's clock is ours to set
 	if b.board.OnImage() {
 		system = b.board
 	}
 	b.tuners = tuner.NewPool(tuner.Options{Clock: broadcast, Programmes: programmes, Log: b.log})
+	guide := bridge.New(broadcast, programmes)
+	guide.Catalogue = b.tuners.Catalogue
+	b.star = star.NewServer(guide, starLimits())
 	b.parts = &part.Set{Settings: current.Load(), Web: b.web, Registry: b.registry, Env: part.Env{
 		DataDir: opts.DataDir, Bind: opts.Bind, BasePort: opts.BasePort, Demo: opts.Demo, Log: b.log,
 		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes,
 		Catalogue: b.tuners.Catalogue,
-		Speaker:   speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Log: b.log}),
+		Speaker:   speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Open: opts.SoundCard, Log: b.log}),
 	}}
+	b.streams = streams.New(b.tuners.Catalogue, programmes)
+	b.playback = playback.New(playback.Options{DataDir: opts.DataDir, Catalogue: b.tuners.Catalogue, Speaker: b.parts.Env.Speaker, Log: b.log})
 	return b, nil
 }
 

@@ -2,13 +2,13 @@ package app
 
 import (
 	"context"
-	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
-	"github.com/aerialbox/aerial/appliance/internal/serve/streams"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/star"
 )
@@ -30,34 +30,23 @@ func (b *box) corePart() part.Part {
 			prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "aerial_star_refused_total", Help: "Connections refused at a STAR port's limit."},
 				stat(func(s star.Stats) int64 { return s.Refused })),
 		)
-		changed := b.apply(env)
+		apply(env, env.Settings)
 		return func(ctx context.Context) error {
-			var watching sync.WaitGroup
-			defer watching.Wait()
-			watching.Go(func() { b.store.Watch(ctx) })
-			for {
-				select {
-				case <-changed:
-					changed = b.apply(env)
-				case <-ctx.Done():
-					return nil
-				}
-			}
+			defer supervise.Go(ctx, b.store.Watch)()
+			env.Follow(ctx, func(s settings.Settings) { apply(env, s) })
+			return nil
 		}, nil
 	}}
 }
 
 // apply passes the settings to what outlives every part.
-func (b *box) apply(env *part.Env) (changed <-chan struct{}) {
-	changed = b.store.Changed()
-	s := b.store.Current()
+func apply(env *part.Env, s settings.Settings) {
 	var zone *time.Location
 	if s.TimeZone != "" {
 		zone = s.Location()
 	}
 	env.Clock.SetLocation(zone)
 	env.Speaker.SetDevice(s.Speaker.Device)
-	return changed
 }
 
 func (b *box) programmesPart() part.Part {
@@ -70,7 +59,7 @@ func (b *box) wallClockPart() part.Part {
 
 func (b *box) listenPart() part.Part {
 	return part.Part{Name: "listen", Start: func(env *part.Env) (part.Run, error) {
-		streams.New(env.Catalogue, env.Programmes).Register(env.Routes)
+		b.streams.Register(env.Routes)
 		return nil, nil
 	}}
 }

@@ -51,7 +51,7 @@ func (b *box) dashboardParts() []part.Part {
 				SourcesOverridden: len(b.opts.Sources) > 0,
 				Parts:             b.parts.States,
 				Secrets:           func() []string { return b.parts.Settings.Current().Secrets() },
-				CheckSource:       CheckSource,
+				CheckSource:       b.opts.Kinds.Check,
 				Reach:             r.describe,
 				SelfTest:          b.selfTest,
 			})
@@ -62,9 +62,6 @@ func (b *box) dashboardParts() []part.Part {
 		}},
 	}
 }
-
-// CheckSource says why a source can never work, without opening a device or a connection.
-func CheckSource(source string) error { return checkSource(source) }
 
 func (b *box) selfTest(ctx context.Context) selftest.Report {
 	env := &b.parts.Env

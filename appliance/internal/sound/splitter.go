@@ -1,9 +1,14 @@
 package sound
 
-import "bytes"
+import (
+	"bytes"
+
+	"github.com/aerialbox/aerial/protocols/id3"
+)
 
 const (
-	id3Header = 10
+	// maxTagRead is enough for a tag's text, which comes before its pictures.
+	maxTagRead = 64 << 10
 	// maxID3 leaves room for cover pictures, and bounds what a false tag hides.
 	maxID3 = 16 << 20
 	// loasMark is no MPEG or ADTS frame's.
@@ -14,6 +19,9 @@ const (
 // damage. It reads MPEG audio, ADTS and LOAS, which it gives out as ADTS, and
 // passes over ID3 tags. The zero value is ready.
 type Splitter struct {
+	// Tag, if set, is shown each ID3 tag, or the start of a long one.
+	Tag func([]byte)
+
 	buf    []byte
 	locked int // the mark of the last frame, or 0 while searching
 	tag    int // bytes of an ID3 tag still to pass over
@@ -41,9 +49,14 @@ func (s *Splitter) Junk() int { return s.junk }
 
 func (s *Splitter) split(atEnd bool, emit func(Frame)) {
 	b := s.buf
-	for len(b) >= id3Header {
-		if s.tag == 0 {
-			s.tag = id3Size(b)
+	for len(b) >= id3.HeaderSize {
+		if size := id3.Size(b); s.tag == 0 && size > 0 && size <= maxID3 {
+			if s.Tag != nil && len(b) < min(size, maxTagRead) && !atEnd {
+				break
+			}
+			if s.tag = size; s.Tag != nil {
+				s.Tag(b[:min(size, len(b))])
+			}
 		}
 		if n := min(s.tag, len(b)); n > 0 {
 			b, s.tag = b[n:], s.tag-n
@@ -92,15 +105,4 @@ func follows(b []byte, mark int) bool {
 	}
 	_, _, next := header(b)
 	return next == mark || bytes.HasPrefix(b, []byte("ID3"))
-}
-
-// id3Size gives the size of the tag that b begins, or 0 (ID3v2.4, section 3.1).
-func id3Size(b []byte) int {
-	if string(b[:3]) != "ID3" || b[3] < 2 || b[3] > 4 || (b[6]|b[7]|b[8]|b[9])&0x80 != 0 {
-		return 0
-	}
-	if size := int(b[6])<<21 | int(b[7])<<14 | int(b[8])<<7 | int(b[9]); size <= maxID3 {
-		return id3Header + size + id3Header*int(b[5]>>4&1) // with its footer, if flagged
-	}
-	return 0
 }

@@ -20,6 +20,7 @@ var (
 	ErrRemoved        = errors.New("the receiver was removed")
 	ErrNotReceived    = errors.New("the station is not being received")
 	ErrNotRelayed     = errors.New("its rights go by the listener's own address, so the box may not pass it on; play it on the box's speaker, or give your player the station's own URL")
+	ErrTooOften       = errors.New("streams are being started too often")
 	ErrClosed         = errors.New("the stream is closed")
 	// ErrFinal is wrapped by errors after which the same Request.Occasion must
 	// not be tried again.
@@ -36,6 +37,8 @@ type Station struct {
 	Tuning Tuning         `json:"tuning"`
 	// Key finds the station in the programme table; zero if it is not there.
 	Key programme.Key `json:"key,omitzero"`
+	// Scrambled says that the station is sent encrypted, as pay television is.
+	Scrambled bool `json:"scrambled,omitempty"`
 	// Private says that only the box itself may play or record the station.
 	Private bool `json:"-"`
 }
@@ -95,6 +98,9 @@ type Request struct {
 	Priority  Priority
 	// Relay says that the stream is for another device. See Station.MayRelay.
 	Relay bool
+	// Decoded says that the consumer wants only the sound. It then follows a change
+	// of codec, and of several streams the one that we decode best is preferred.
+	Decoded bool
 	// Events keeps a DVB service's now and next in its stream.
 	Events bool
 	// Holder says who asks, for people: "job 12".

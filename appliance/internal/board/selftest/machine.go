@@ -15,7 +15,6 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/aerialbox/aerial/appliance/internal/board"
-	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 )
@@ -40,7 +39,7 @@ func checkSettings(o Options) []Check {
 				faults = append(faults, Check{"Source", Fail, err.Error(), ""})
 			}
 		}
-		if kind := tuner.Classify(source); o.Running == nil && (kind == tuner.FileSource || kind == tuner.NetworkSource) {
+		if o.Running == nil && o.IsStream != nil && o.IsStream(source) {
 			c.Advice = "Files and network streams are not played here: use aerial probe."
 		}
 	}

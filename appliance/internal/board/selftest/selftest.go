@@ -56,7 +56,9 @@ type Options struct {
 	SettingsProblem error
 	// CheckSource says why a source can never work. It may be nil.
 	CheckSource func(source string) error
-	Board       board.Status
+	// IsStream reports whether a source is a ready-made stream, with no device to test. It may be nil.
+	IsStream func(source string) bool
+	Board    board.Status
 	// DVB is where the television tuners are.
 	DVB dvb.Host
 	// Running is the state of the appliance, if the test runs inside it. The

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/star"
@@ -14,7 +15,9 @@ import (
 type Bridge struct {
 	*clock.Clock
 	programmes *programme.Table
-	latest     atomic.Pointer[view]
+	// Catalogue, if set, lets clients name a channel by any alias of its station.
+	Catalogue *station.Catalogue
+	latest    atomic.Pointer[view]
 }
 
 type view struct {
@@ -25,6 +28,15 @@ type view struct {
 // New returns the bridge of a clock and a table.
 func New(c *clock.Clock, programmes *programme.Table) *Bridge {
 	return &Bridge{Clock: c, programmes: programmes}
+}
+
+// Find implements star.Finder.
+func (b *Bridge) Find(argument string) (service int, found bool) {
+	if b.Catalogue == nil {
+		return 0, false
+	}
+	entry, found := b.Catalogue.Channel(argument)
+	return entry.Number, found
 }
 
 // Guide implements star.Bridge.

@@ -4,139 +4,136 @@ package streams
 
 import (
 	"context"
-	"encoding/binary"
 	"errors"
+	"mime"
 	"net/http"
 	"net/url"
 	"path"
 	"slices"
 	"strings"
-	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
-const (
-	// maxListeners is more than a Pi's network port can feed with television.
-	maxListeners = 64
-	// A stream ends when the player takes nothing, or the station gives
-	// nothing, for this long.
-	stallAfter = 30 * time.Second
-)
+// maxListeners is more than a Pi's network port can feed with television.
+const maxListeners = 64
 
 // Server serves the streams and lists.
 type Server struct {
 	catalogue  *station.Catalogue
 	programmes *programme.Table
 	listeners  chan struct{}
+	formats    map[string]Format // by extension
 }
 
-// New returns a Server.
-func New(catalogue *station.Catalogue, programmes *programme.Table) *Server {
-	return &Server{catalogue: catalogue, programmes: programmes, listeners: make(chan struct{}, maxListeners)}
+// Format is a form in which any station can be asked for.
+type Format struct {
+	ContentType string
+	// Head, if set, is sent before the stream.
+	Head []byte
+	// Convert makes the stream that is sent. Closing it must close the station's.
+	Convert func(*station.Stream) media.Stream
 }
+
+// New returns a Server that has stations as they are sent, and as WAV.
+func New(catalogue *station.Catalogue, programmes *programme.Table) *Server {
+	return &Server{catalogue: catalogue, programmes: programmes, listeners: make(chan struct{}, maxListeners), formats: map[string]Format{
+		".wav": {"audio/wav", sound.WAVHeader(), func(s *station.Stream) media.Stream { return sound.Decoded(s) }},
+	}}
+}
+
+// Add offers the stations under a further extension. Call it before Register.
+func (s *Server) Add(extension string, f Format) { s.formats[extension] = f }
 
 // Register adds the routes, all open to the network.
 func (s *Server) Register(routes *web.Routes) {
+	routes.Open("GET /api/stations", web.Get(s.list))
 	routes.Open("GET /stream/{station}", http.HandlerFunc(s.stream))
 	routes.Open("GET /playlist.m3u", http.HandlerFunc(s.playlist))
 	routes.Open("GET /xmltv.xml", http.HandlerFunc(s.xmltv))
 }
 
-// Path returns the path at which a station is streamed. It is empty for an
-// internet station: its rights go by the listener's own address, so the box
-// does not relay it.
+// Path returns the path at which a station is streamed as it is sent. It is
+// empty for one that may not be relayed.
 func Path(s station.Station) string {
-	switch {
-	case s.Tuning.Band == station.NET:
+	return pathAs(s, map[media.Format]string{media.TransportStream: ".ts", media.PCM: ".wav"}[s.Tuning.Band.Format()])
+}
+
+func pathAs(s station.Station, extension string) string {
+	if !s.MayRelay() {
 		return ""
-	case s.Tuning.Band.DVB():
-		return "/stream/" + url.PathEscape(s.ID) + ".ts"
 	}
-	return "/stream/" + url.PathEscape(s.ID) + ".wav"
+	return "/stream/" + url.PathEscape(s.ID) + extension
 }
 
 func (s *Server) stations() []station.Station {
-	return slices.DeleteFunc(s.catalogue.Stations(), func(v station.Station) bool { return Path(v) == "" })
+	return slices.DeleteFunc(s.catalogue.Stations(), func(v station.Station) bool { return !v.MayRelay() })
 }
 
-// stream serves a station by id, name or DVB service id; with ".m3u" added, a
-// list of that one, which makes a browser open a player.
+// stream serves a station by its id, an alias or its name; with ".m3u" added, a
+// list of that one, for a media player. With ?passive it holds no tuner.
 func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 	name := r.PathValue("station")
 	extension := path.Ext(name)
-	if slices.Contains([]string{".ts", ".wav", ".m3u"}, extension) {
+	format, converted := s.formats[extension]
+	if converted || extension == ".ts" || extension == ".m3u" {
 		name = strings.TrimSuffix(name, extension)
 	}
 	found, ok := s.catalogue.Find(station.Request{Station: name})
-	if !ok || Path(found) == "" {
-		web.WriteError(w, web.Errorf(http.StatusNotFound, "no station %.80q; /playlist.m3u lists them", name))
-		return
-	}
-	if extension == ".m3u" {
+	switch {
+	case !ok:
+		web.WriteError(w, web.Errorf(http.StatusNotFound, "no station %.80q; /api/stations lists them", name))
+	case !found.MayRelay():
+		web.WriteError(w, web.Errorf(http.StatusForbidden, "%s: %w", found.Name, station.ErrNotRelayed))
+	case extension == ".m3u":
+		w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": found.ID + ".m3u"}))
 		writePlaylist(w, r, []station.Station{found})
-		return
+	default:
+		request := station.Request{Station: found.ID, Relay: true, Decoded: converted, Events: true, Priority: station.Listener, Holder: "a listener"}
+		if r.URL.Query().Has("passive") {
+			request.Priority = station.Passive
+		}
+		if err := s.send(w, r, request, format); err != nil {
+			web.WriteError(w, err)
+		}
 	}
+}
+
+// send sends a station as it comes, if format is the zero one.
+func (s *Server) send(w http.ResponseWriter, r *http.Request, request station.Request, format Format) error {
 	select {
 	case s.listeners <- struct{}{}:
 		defer func() { <-s.listeners }()
 	default:
-		web.WriteError(w, web.Errorf(http.StatusServiceUnavailable, "%d streams are playing, which is the limit; stop one", maxListeners))
-		return
+		return web.Errorf(http.StatusServiceUnavailable, "%d streams are playing, which is the limit; stop one", maxListeners)
 	}
-	stream, err := s.catalogue.Open(r.Context(), station.Request{Station: found.ID, Events: true, Priority: station.Listener, Holder: "a listener"})
-	if err != nil {
-		web.WriteError(w, &web.Error{Status: http.StatusServiceUnavailable, Err: err})
-		return
+	opened, err := s.catalogue.Open(r.Context(), request)
+	if errors.Is(err, station.ErrNotRelayed) {
+		return &web.Error{Status: http.StatusForbidden, Err: err}
+	} else if err != nil {
+		return &web.Error{Status: http.StatusServiceUnavailable, Err: err}
+	}
+	if format.Convert == nil && opened.Format() == media.PCM {
+		format = s.formats[".wav"]
+	}
+	var stream media.Stream = opened
+	if format.Convert != nil {
+		stream = format.Convert(opened)
+	} else {
+		format.ContentType = map[media.Format]string{media.TransportStream: "video/mp2t", media.ADTS: "audio/aac", media.MP3: "audio/mpeg"}[opened.Format()]
 	}
 	defer stream.Close()
-	send(w, r, stream)
-}
-
-func send(w http.ResponseWriter, r *http.Request, stream media.Stream) {
-	contentType, head := "video/mp2t", []byte(nil)
-	if stream.Format() == media.PCM {
-		contentType, head = "audio/wav", wavHeader()
-	}
-	w.Header().Set("Content-Type", contentType)
-	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("Access-Control-Allow-Origin", "*")
-	if r.Method == http.MethodHead {
-		return
-	}
-	control := http.NewResponseController(w)
-	for started := false; ; started = true {
-		ctx, cancel := context.WithTimeout(r.Context(), stallAfter)
+	web.Stream(w, r, format.ContentType, func(ctx context.Context) ([]byte, error) {
 		chunk, err := stream.Next(ctx)
-		cancel()
-		if errors.Is(err, context.DeadlineExceeded) {
-			err = errors.New("the station is sending nothing; check the signal, and that it is on air")
+		if format.Head != nil {
+			chunk.Data, format.Head = slices.Concat(format.Head, chunk.Data), nil
 		}
-		if err != nil {
-			if !started {
-				web.WriteError(w, &web.Error{Status: http.StatusServiceUnavailable, Err: err})
-			}
-			return
-		}
-		if !started {
-			chunk.Data = append(head, chunk.Data...)
-		}
-		_ = control.SetWriteDeadline(time.Now().Add(stallAfter)) // fails only where there are no deadlines
-		if _, err := w.Write(chunk.Data); err != nil || control.Flush() != nil {
-			return
-		}
-	}
-}
-
-// wavHeader begins a WAV file of media.PCM whose length is not known.
-func wavHeader() []byte {
-	le := binary.LittleEndian
-	b := le.AppendUint32([]byte("RIFF\xff\xff\xff\xffWAVEfmt "), 16)
-	b = le.AppendUint16(le.AppendUint16(b, 1), 2) // PCM, two channels
-	b = le.AppendUint32(le.AppendUint32(b, media.SampleRate), media.SampleRate*media.FrameSize)
-	b = le.AppendUint16(le.AppendUint16(b, media.FrameSize), 16)
-	return append(b, "data\xff\xff\xff\xff"...)
+		return chunk.Data, err
+	})
+	return nil
 }

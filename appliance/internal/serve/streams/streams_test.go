@@ -24,7 +24,7 @@ func TestTextOffTheAirStaysText(t *testing.T) {
 	pool := tuner.NewPool(tuner.Options{})
 	pool.SetStations("scan", []station.Station{
 		{Name: name, Key: key, Tuning: station.Tuning{Band: station.DVBT, Frequency: 474e6}},
-		{ID: "net-1", Name: "Internet", Tuning: station.Tuning{Band: station.NET}},
+		{ID: "net-1", Name: "Internet", Private: true, Tuning: station.Tuning{Band: station.NET}},
 	})
 	server := web.New(web.Options{})
 	New(pool.Catalogue, table).Register(server.Routes("listen"))
@@ -45,7 +45,8 @@ func TestTextOffTheAirStaysText(t *testing.T) {
 		g.Programmes[0] != (guideProgramme{"20010909014640 +0000", "20010909014740 +0000", "dvb-1-2-3.aerial", "</title>", ""}) {
 		t.Errorf("%+v, %v", g, err)
 	}
-	get("/stream/net-1", 404)
+	get("/stream/net-1", 403)
+	get("/stream/net-2.wav", 404)
 	if body := get("/stream/3.ts", 503); !strings.Contains(body, "no attached receiver") {
 		t.Error(body)
 	}

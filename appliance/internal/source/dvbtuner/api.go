@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/drivers/dvb"
 )
@@ -40,7 +41,7 @@ type Started struct {
 }
 
 // Status returns the state of scanning, and what is known.
-func (k *Keeper) Status() Status {
+func (k *Tuners) Status() Status {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	s := k.status
@@ -59,7 +60,7 @@ func (k *Keeper) Status() Status {
 
 // Scan starts a scan, after importing channelFile if that is not empty. Its
 // errors are *web.Error.
-func (k *Keeper) Scan(channelFile []byte) (Started, error) {
+func (k *Tuners) Scan(channelFile []byte) (Started, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	started := Started{Skipped: []dvb.Skipped{}}
@@ -82,12 +83,12 @@ func (k *Keeper) Scan(channelFile []byte) (Started, error) {
 		}
 		return started, web.Errorf(http.StatusConflict, "no DVB tuner can scan; attach one, leave the source setting empty, and for cable or satellite import a channel file")
 	}
-	k.poke()
+	supervise.Nudge(k.wake)
 	return started, nil
 }
 
 // Stop ends the scan under way, keeping what was known before it.
-func (k *Keeper) Stop() {
+func (k *Tuners) Stop() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.asked = false; k.cancel != nil {
@@ -96,7 +97,7 @@ func (k *Keeper) Stop() {
 }
 
 // Register adds the routes.
-func (k *Keeper) Register(routes *web.Routes) {
+func (k *Tuners) Register(routes *web.Routes) {
 	routes.Open("GET /api/scan", web.Get(func(*http.Request) (Status, error) { return k.Status(), nil }))
 	routes.Guarded("DELETE /api/scan", web.Get(func(*http.Request) (struct{}, error) {
 		k.Stop()

@@ -25,7 +25,7 @@ const (
 func (s Survey) listen(ctx context.Context, hardware dvb.Tuner, t dvb.Tuning, known []Multiplex) (Multiplex, []dvbsi.TransportStream, error) {
 	reading, cancel := context.WithTimeout(ctx, timeWait)
 	defer cancel()
-	src, err := multiplex.ReadTuner(reading, hardware)
+	src, err := readTuner(reading, hardware)
 	if err != nil {
 		return Multiplex{}, nil, err
 	}

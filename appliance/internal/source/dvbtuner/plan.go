@@ -1,4 +1,4 @@
-// Package dvbtuner finds DVB tuners and the multiplexes that they can receive,
+// Package dvbtuner is the kind of source dvb://. It finds DVB tuners and the multiplexes that they can receive,
 // remembers them, and chooses which each tuner rests on.
 package dvbtuner
 
@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
-	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/drivers/dvb"
@@ -58,7 +57,7 @@ func (m Multiplex) stations() []station.Station {
 	var stations []station.Station
 	for _, s := range m.Services {
 		if s.Kind != programme.Data {
-			stations = append(stations, station.Station{Name: s.Name, Kind: s.Kind, Key: s.Key, Tuning: multiplex.PoolTuning(m.Tuning)})
+			stations = append(stations, station.Station{Name: s.Name, Kind: s.Kind, Key: s.Key, Tuning: poolTuning(m.Tuning)})
 		}
 	}
 	return stations

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
@@ -123,7 +122,7 @@ func fits(a dvb.Adapter, t dvb.Tuning) bool {
 // covers reports whether trying a makes it needless to try b. A tuner that is
 // told no PLP takes the first, which is nearly always 0.
 func covers(a, b dvb.Tuning) bool {
-	x, y := multiplex.PoolTuning(a), multiplex.PoolTuning(b)
+	x, y := poolTuning(a), poolTuning(b)
 	x.Detail, y.Detail = "", ""
 	return x.Same(y) && a.PLP == b.PLP && a.Polarisation == b.Polarisation && a.DiSEqC == b.DiSEqC
 }

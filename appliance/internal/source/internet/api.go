@@ -59,12 +59,6 @@ type (
 	choiceRequest struct {
 		Bearer *int `json:"bearer"`
 	}
-	playRequest struct {
-		Station string `json:"station"`
-	}
-	volumeRequest struct {
-		Volume *int `json:"volume"`
-	}
 )
 
 // Register adds the page and its API.
@@ -87,23 +81,6 @@ func (r *Radio) Register(routes *web.Routes) {
 	routes.Guarded("POST /api/netradio/lists/{id}/refresh", web.Get(r.refresh))
 	routes.Guarded("DELETE /api/netradio/lists/{id}", web.Get(func(req *http.Request) (struct{}, error) {
 		return struct{}{}, r.library.removeList(req.PathValue("id"))
-	}))
-
-	routes.Open("GET /api/netradio/player", web.Get(func(*http.Request) (Playback, error) { return r.player.status(), nil }))
-	routes.Guarded("POST /api/netradio/play", web.Call(func(req *http.Request, in playRequest) (Playback, error) {
-		err := r.player.play(req.Context(), in.Station)
-		return r.player.status(), err
-	}))
-	routes.Guarded("POST /api/netradio/stop", web.Get(func(*http.Request) (Playback, error) {
-		r.StopPlaying()
-		return r.player.status(), nil
-	}))
-	routes.Guarded("PUT /api/netradio/volume", web.Call(func(_ *http.Request, in volumeRequest) (Playback, error) {
-		if in.Volume == nil {
-			return Playback{}, web.Errorf(http.StatusBadRequest, `give "volume", from 0 to 100`)
-		}
-		err := r.player.setVolume(*in.Volume)
-		return r.player.status(), err
 	}))
 }
 

@@ -2,7 +2,6 @@ package internet
 
 import (
 	"bufio"
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -16,7 +15,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/protocols/hls"
 	"github.com/aerialbox/aerial/protocols/icecast"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -31,35 +30,28 @@ const (
 	// An M3U or PLS file may point to another, this many times.
 	maxLinkDepth = 3
 	maxLinks     = 4
-	// Enough frames for the decoder to say whether it can play them.
+	// A few frames in a row prove that a stream is sound.
 	probeFrames = 8
-	// A recording can wait for a troublesome segment longer than a listener.
-	recordPatience = 60 * time.Second
-	listenPatience = 15 * time.Second
-
-	heAACWords = "this stream is HE-AAC (AAC+), which the box can record but cannot play"
+	// patience is how long a troublesome segment is waited for.
+	patience = 60 * time.Second
 )
 
-var (
-	// errUnusable is wrapped when a stream will never do, however often it is tried.
-	errUnusable = errors.New("the stream cannot be used")
-	// errHEAAC is put in plain words, as it is the commonest reason for silence.
-	errHEAAC = errors.New(heAACWords + "; choose an AAC-LC or MP3 stream")
-)
+// errUnusable is wrapped when a stream will never do, however often it is tried.
+var errUnusable = errors.New("the stream cannot be used")
 
 // feed gives the frames of one open stream.
 type feed interface {
 	// next returns one or more frames, and whether sound is missing before them.
-	next(ctx context.Context) (frames []frame, gap bool, err error)
+	next(ctx context.Context) (frames []sound.Frame, gap bool, err error)
 }
 
 // link is the way to one of a station's streams, within one occasion.
 type link struct {
 	occasion   *occasion
 	selections []string // the stream's URL, then any that may stand in for it
-	speaker    bool
+	decoded    bool     // as in station.Request
 	log        *slog.Logger
-	onTitle    func(string)
+	title      *string // takes what the station says that it is playing
 }
 
 // Get implements hls.Source.
@@ -70,7 +62,7 @@ func (l link) Get(ctx context.Context, url string, header http.Header) (*http.Re
 
 // Reopen implements hls.Source.
 func (l link) Reopen(ctx context.Context, fresh bool) (*http.Response, string, error) {
-	if l.occasion.asked.Load() {
+	if l.occasion.Selected() {
 		if err := l.occasion.reopens.Wait(ctx); err != nil {
 			return nil, "", err
 		}
@@ -96,13 +88,13 @@ func closeIfFinal(err error) error {
 
 // lasting reports whether trying again within the occasion is pointless or forbidden.
 func lasting(err error) bool {
-	return slices.ContainsFunc([]error{errUnusable, errHEAAC, hls.ErrClosed, hls.ErrUnsupported, mediaselector.ErrRedirects},
+	return slices.ContainsFunc([]error{errUnusable, mediaselector.ErrOnBehalf, hls.ErrClosed, hls.ErrUnsupported, mediaselector.ErrRedirects},
 		func(kind error) bool { return errors.Is(err, kind) })
 }
 
 // connect opens the first of urls that gives usable sound. ctx is the stream's
 // life. The error is lasting only if that of every stream is.
-func (l link) connect(ctx context.Context, urls []string) (feed, []frame, error) {
+func (l link) connect(ctx context.Context, urls []string) (feed, []sound.Frame, error) {
 	var report error
 	hopeful := map[string]bool{}
 	for round := 0; round < rounds && len(urls) > 0; round++ {
@@ -141,11 +133,8 @@ func (l link) connect(ctx context.Context, urls []string) (feed, []frame, error)
 func moreTelling(first, next error) error {
 	verdict, final := errors.AsType[*mediaselector.Error](next)
 	switch {
-	case first == nil, errors.Is(first, errHEAAC) && errors.Is(next, errHEAAC):
+	case first == nil:
 		return next
-	case errors.Is(first, errHEAAC):
-		// Only the words of the first: whether to try again is up to the other.
-		return fmt.Errorf("%s, and another has failed: %w", heAACWords, next)
 	case !final || lasting(first):
 		return first
 	case verdict.Status == 0:
@@ -163,7 +152,7 @@ func selections(urls []string) []string {
 }
 
 // try opens the link and reads its first frames.
-func (l link) try(life context.Context) (f feed, frames []frame, err error) {
+func (l link) try(life context.Context) (f feed, frames []sound.Frame, err error) {
 	ctx, cancel := context.WithCancelCause(life)
 	timeout := time.AfterFunc(bearerTimeout, func() { cancel(fmt.Errorf("no sound came in %v; check the network", bearerTimeout)) })
 	defer func() {
@@ -176,34 +165,17 @@ func (l link) try(life context.Context) (f feed, frames []frame, err error) {
 	}()
 	f, err = l.open(ctx, 0)
 	for err == nil && len(frames) < probeFrames {
-		var more []frame
+		var more []sound.Frame
 		more, _, err = f.next(ctx)
 		frames = append(frames, more...)
 	}
 	if errors.Is(err, io.EOF) {
 		err = fmt.Errorf("%w: it ends without AAC or MP3 sound", errUnusable)
 	}
-	if err == nil || errors.Is(err, errHEAAC) {
+	if err == nil {
 		l.occasion.Delivered() // the service and the CDN have done their part
 	}
-	if err == nil && l.speaker {
-		err = playable(frames[:probeFrames])
-	}
 	return f, frames, err
-}
-
-func playable(frames []frame) error {
-	var sample []byte
-	for _, f := range frames {
-		sample = append(sample, f.data...)
-	}
-	_, err := audio.DecodeStream(bytes.NewReader(sample))
-	if errors.Is(err, audio.ErrHEAAC) {
-		return errHEAAC
-	} else if err != nil {
-		return fmt.Errorf("%w on the speaker: %w", errUnusable, err)
-	}
-	return nil
 }
 
 // refusal is a 4xx status from a server other than MediaSelector.

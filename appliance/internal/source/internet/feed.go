@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/protocols/hls"
 	"github.com/aerialbox/aerial/protocols/icecast"
+	"github.com/aerialbox/aerial/protocols/id3"
 )
 
 const (
@@ -30,37 +32,49 @@ const (
 
 func errNoFrames() error { return fmt.Errorf("%w: it holds no AAC or MP3 sound", errUnusable) }
 
+// split returns the frames that data completes.
+func split(s *sound.Splitter, data []byte) (frames []sound.Frame) {
+	s.Write(data, func(f sound.Frame) {
+		f.Data = bytes.Clone(f.Data)
+		frames = append(frames, f)
+	})
+	return frames
+}
+
+func (l link) readTag(tag []byte) {
+	if title, found := id3.Title(tag); found {
+		*l.title = title
+	}
+}
+
 type hlsFeed struct {
 	link     link
 	reader   *hls.Reader
-	splitter splitter
+	splitter sound.Splitter
 }
 
 func newHLSFeed(ctx context.Context, l link, playlist []byte, url string) (feed, error) {
-	opts := hls.Options{AvoidHEAAC: l.speaker, Patience: recordPatience, Log: l.log}
-	if l.speaker {
-		opts.Patience = listenPatience
-	}
-	reader, err := hls.NewReader(ctx, l, playlist, url, opts)
+	reader, err := hls.NewReader(ctx, l, playlist, url, hls.Options{AvoidHEAAC: l.decoded, Patience: patience, Log: l.log})
 	if err != nil {
 		return nil, err
-	}
-	if l.speaker && reader.HEAAC() {
-		return nil, errHEAAC
 	}
 	return &hlsFeed{link: l, reader: reader}, nil
 }
 
-func (f *hlsFeed) next(ctx context.Context) (frames []frame, gap bool, err error) {
+func (f *hlsFeed) next(ctx context.Context) (frames []sound.Frame, gap bool, err error) {
 	for len(frames) == 0 {
 		segment, err := f.reader.Next(ctx)
 		if err != nil {
 			return nil, false, err
 		}
 		if segment.Lost {
-			gap, f.splitter.rest = true, nil
+			gap = true
+			f.splitter.Reset()
 		}
-		if frames = f.splitter.split(segment.Audio); f.splitter.junk > maxJunk {
+		for _, tag := range segment.Tags {
+			f.link.readTag(tag)
+		}
+		if frames = split(&f.splitter, segment.Audio); f.splitter.Junk() > maxJunk {
 			return nil, false, errNoFrames()
 		}
 	}
@@ -74,7 +88,7 @@ type plainFeed struct {
 	body     io.Closer
 	audio    io.Reader // nil between connections
 	finite   bool      // a file, with a length
-	splitter splitter
+	splitter sound.Splitter
 	buffer   []byte
 
 	started  bool
@@ -90,16 +104,16 @@ func newPlainFeed(l link, resp *http.Response, body io.Reader) (feed, error) {
 }
 
 func (f *plainFeed) use(resp *http.Response, body io.Reader) error {
-	audio, err := icecast.NewReader(body, resp.Header, f.link.onTitle)
+	audio, err := icecast.NewReader(body, resp.Header, func(title string) { *f.link.title = title })
 	if err != nil {
 		resp.Body.Close()
 		return fmt.Errorf("%w: %w", errUnusable, err)
 	}
-	f.body, f.audio, f.splitter = resp.Body, audio, splitter{}
+	f.body, f.audio, f.splitter = resp.Body, audio, sound.Splitter{Tag: f.link.readTag}
 	return nil
 }
 
-func (f *plainFeed) next(ctx context.Context) (frames []frame, gap bool, err error) {
+func (f *plainFeed) next(ctx context.Context) (frames []sound.Frame, gap bool, err error) {
 	for {
 		if f.audio == nil {
 			err = f.reconnect(ctx)
@@ -122,23 +136,23 @@ func (f *plainFeed) next(ctx context.Context) (frames []frame, gap bool, err err
 			if f.failures++; f.failures&(f.failures-1) == 0 { // ever more rarely
 				f.link.log.Warn("connecting to a stream again", "error", err, "failures", f.failures)
 			}
-			supervise.Sleep(ctx, min(125*time.Millisecond<<min(f.failures, 8), maxReconnect), nil)
+			supervise.Sleep(ctx, supervise.BackOff(f.failures, 250*time.Millisecond, maxReconnect), nil)
 		}
 	}
 }
 
 // read returns frames or an error. An error that comes with frames shows again at the next call.
-func (f *plainFeed) read() ([]frame, error) {
+func (f *plainFeed) read() ([]sound.Frame, error) {
 	body := f.body
 	watchdog := time.AfterFunc(plainStall, func() { body.Close() })
 	n, err := f.audio.Read(f.buffer)
 	if !watchdog.Stop() {
 		err = errors.New("the server stopped sending")
 	}
-	if frames := f.splitter.split(f.buffer[:n]); len(frames) > 0 {
+	if frames := split(&f.splitter, f.buffer[:n]); len(frames) > 0 {
 		return frames, nil
 	}
-	if f.splitter.junk > maxJunk {
+	if f.splitter.Junk() > maxJunk {
 		err = errNoFrames()
 	}
 	if err != nil {
@@ -159,13 +173,13 @@ func (f *plainFeed) reconnect(ctx context.Context) error {
 
 // dropRepeats removes the recent past with which a server greets a new
 // connection. Without such an overlap, sound is taken to be missing.
-func (f *plainFeed) dropRepeats(frames []frame) (fresh []frame, gap bool) {
+func (f *plainFeed) dropRepeats(frames []sound.Frame) (fresh []sound.Frame, gap bool) {
 	if f.rejoined {
 		f.rejoined, f.overlap = false, f.recent
 	}
 	for len(frames) > 0 && len(f.overlap) > 0 {
 		// Frames of silence are alike, so the place is sought afresh for each frame.
-		i := slices.IndexFunc(f.overlap, func(old []byte) bool { return bytes.Equal(old, frames[0].data) })
+		i := slices.IndexFunc(f.overlap, func(old []byte) bool { return bytes.Equal(old, frames[0].Data) })
 		if i < 0 {
 			f.overlap, gap = nil, true
 			break
@@ -173,7 +187,7 @@ func (f *plainFeed) dropRepeats(frames []frame) (fresh []frame, gap bool) {
 		frames, f.overlap = frames[1:], f.overlap[i+1:]
 	}
 	for _, frame := range frames {
-		f.recent = append(f.recent[max(0, len(f.recent)+1-overlapFrames):], frame.data)
+		f.recent = append(f.recent[max(0, len(f.recent)+1-overlapFrames):], frame.Data)
 	}
 	return frames, gap
 }

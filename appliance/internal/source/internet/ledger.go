@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -30,7 +29,6 @@ const (
 type occasion struct {
 	*mediaselector.Request
 	reopens *rate.Limiter
-	asked   atomic.Bool // MediaSelector has been contacted
 	serial  int
 }
 
@@ -77,10 +75,7 @@ func (l *ledger) occasion(name string) *occasion {
 		state = l.entries[i].State
 	}
 	o := &occasion{reopens: rate.NewLimiter(rate.Every(reopenEvery), reopenBurst), serial: l.serial}
-	o.Request = l.client.NewRequest(state, func(s mediaselector.State) error {
-		o.asked.Store(true)
-		return l.save(name, s)
-	})
+	o.Request = l.client.NewRequest(state, func(s mediaselector.State) error { return l.save(name, s) })
 	if name != "" {
 		if len(l.open) >= maxOccasions {
 			delete(l.open, slices.MinFunc(slices.Collect(maps.Keys(l.open)), func(a, b string) int { return l.open[a].serial - l.open[b].serial }))

@@ -15,6 +15,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -25,7 +27,6 @@ const (
 	maxLists        = 32
 	maxListStations = 2000
 	maxOwnStations  = 500
-	defaultVolume   = 70
 )
 
 // List is an imported SI.xml.
@@ -52,8 +53,9 @@ type shelf struct {
 	// Chosen is the stream that the user prefers, by station.
 	Chosen map[string]string `json:"chosen,omitempty"`
 	// Asked is when each list's URL was last requested.
-	Asked  map[string]time.Time `json:"asked,omitempty"`
-	Volume *int                 `json:"volume,omitempty"`
+	Asked map[string]time.Time `json:"asked,omitempty"`
+	// Volume is where the first release kept the speaker's; see package playback.
+	Volume *int `json:"volume,omitempty"`
 }
 
 // library holds the stations.
@@ -61,15 +63,18 @@ type library struct {
 	file  store.File[shelf]
 	fetch func(ctx context.Context, url string) ([]byte, error)
 	log   *slog.Logger
+	// changed has room for one nudge.
+	changed chan struct{}
 
 	mu         sync.Mutex
 	shelf      shelf
 	configured []Station
+	lists      settings.List // as last configured
 	fetching   map[string]bool
 }
 
 func openLibrary(path string, fetch func(context.Context, string) ([]byte, error), log *slog.Logger) (*library, error) {
-	l := &library{file: store.File[shelf]{Path: path, Version: 1}, fetch: fetch, log: log, fetching: map[string]bool{}}
+	l := &library{file: store.File[shelf]{Path: path, Version: 1}, fetch: fetch, log: log, changed: make(chan struct{}, 1), fetching: map[string]bool{}}
 	var err error
 	if l.shelf, err = l.file.Load(); errors.Is(err, store.ErrNewer) {
 		return nil, err
@@ -108,6 +113,7 @@ func (l *library) change(edit func(*shelf) error) error {
 		return fmt.Errorf("saving the stations; check the data folder: %w", err)
 	}
 	l.shelf = s
+	supervise.Nudge(l.changed)
 	return nil
 }
 
@@ -153,23 +159,23 @@ func (l *library) find(name string) (entry Station, chosen string, err error) {
 	return all[i], s.Chosen[all[i].ID], nil
 }
 
-// Named is a station that the settings give.
-type Named struct{ Name, URL string }
-
-// Configure sets the stations and the lists' URLs that come from the settings.
-func (r *Radio) Configure(stations []Named, lists []string) {
-	l := r.library
+// configure sets the stations and the lists' URLs that come from the settings.
+func (l *library) configure(section settings.NetRadio) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	defer supervise.Nudge(l.changed)
 	l.configured = nil
-	for _, s := range stations {
+	for _, s := range section.Stations {
 		l.configured = append(l.configured, ownStation(s.Name, s.URL))
 	}
-	if len(lists) == 0 && !slices.ContainsFunc(l.shelf.Lists, func(list List) bool { return list.Configured }) {
+	lists := section.Lists
+	dropped := func(list List) bool { return list.Configured && !slices.Contains(lists, list.URL) }
+	if slices.Equal(lists, l.lists) && !slices.ContainsFunc(l.shelf.Lists, dropped) {
 		return
 	}
+	l.lists = lists
 	l.note(func(s *shelf) {
-		s.Lists = slices.DeleteFunc(s.Lists, func(list List) bool { return list.Configured && !slices.Contains(lists, list.URL) })
+		s.Lists = slices.DeleteFunc(s.Lists, dropped)
 		for _, url := range lists {
 			if !slices.ContainsFunc(s.Lists, func(list List) bool { return list.URL == url }) {
 				s.Lists = append(s.Lists, List{ID: shortHash(url), Name: host(url), URL: url, Configured: true})

@@ -14,6 +14,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/captest"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
@@ -65,7 +67,7 @@ func refreshes(t *testing.T, total, rebootEvery time.Duration, works func(n int)
 		var mu sync.Mutex
 		var last time.Time
 		for end := time.Now().Add(total); time.Now().Before(end); {
-			r, err := New(Options{Dir: dir})
+			r, err := New(Options{Dir: dir, Catalogue: tuner.NewPool(tuner.Options{}).Catalogue})
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -80,7 +82,7 @@ func refreshes(t *testing.T, total, rebootEvery time.Duration, works func(n int)
 				}
 				return []byte(serviceInformation("Test", id("http://h/"))), nil
 			}
-			r.Configure(nil, []string{"http://h/SI.xml"})
+			r.library.configure(settings.NetRadio{Lists: []string{"http://h/SI.xml"}})
 			ctx, cancel := context.WithTimeout(t.Context(), rebootEvery)
 			_ = r.Run(ctx)
 			cancel()
@@ -144,9 +146,6 @@ func TestAPI(t *testing.T) {
 		{"POST", "/stations", `{"name": "x", "url": "rtsp://h/"}`, 400, "http://"},
 		{"PUT", "/stations/Listed/bearer", `{"bearer": 1}`, 200, ""},
 		{"PUT", "/stations/Listed/bearer", `{"bearer": 2}`, 400, "0 to 1"},
-		{"PUT", "/volume", `{"volume": 101}`, 400, "0 to 100"},
-		{"PUT", "/volume", `{"volume": 0}`, 200, `"volume":0`},
-		{"POST", "/play", `{"station": "none"}`, 404, "unknown station"},
 		{"DELETE", "/stations/none", "", 404, "no such station"},
 		{"DELETE", "/lists/none", "", 404, "no such list"},
 	} {
@@ -162,7 +161,7 @@ func TestAPI(t *testing.T) {
 	var c catalogue
 	_, body := call("", "GET", "/stations", "")
 	if err := json.Unmarshal([]byte(body), &c); err != nil || len(c.Lists) != 2 || len(c.Stations) != 3 ||
-		!c.Stations[1].Bearers[1].Chosen || strings.Contains(body, "secret") || b.player.status().Volume != 0 {
+		!c.Stations[1].Bearers[1].Chosen || strings.Contains(body, "secret") {
 		t.Errorf("%s, %v", body, err)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 	"github.com/aerialbox/aerial/protocols/spi"
@@ -32,7 +33,7 @@ func (l *library) due() []string {
 	for _, list := range s.Lists {
 		wait := refreshEvery
 		if list.Failures > 0 || list.Updated.IsZero() {
-			wait = min(refreshFloor<<min(max(list.Failures-1, 0), 6), maxRetryWait)
+			wait = supervise.BackOff(list.Failures, refreshFloor, maxRetryWait)
 		}
 		// A request that a power cut interrupted has not made the list any newer.
 		stale := list.Failures == 0 && time.Since(list.Updated) >= refreshEvery && time.Since(s.Asked[list.URL]) >= refreshFloor

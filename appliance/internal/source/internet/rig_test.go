@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
-	"flag"
 	"fmt"
 	"math"
 	"net/http"
@@ -15,28 +14,21 @@ import (
 
 	aacpcm "github.com/tphakala/go-aac/pcm"
 
-	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
 )
 
-// TestMain seeds the property tests. -rapid.seed=N tries other cases.
-func TestMain(m *testing.M) {
-	if err := flag.Set("rapid.seed", "1"); err != nil {
-		panic(err)
-	}
-	m.Run()
-}
-
 // box is a Radio on a data folder, which a reboot keeps.
 type box struct {
 	*Radio
-	dir    string
-	dns    *mock.Server
-	pool   *tuner.Pool
-	device *speakertest.Device
+	dir        string
+	dns        *mock.Server
+	pool       *tuner.Pool
+	programmes *programme.Table
 }
 
 func newBox(t *testing.T, dns *mock.Server) *box {
@@ -46,15 +38,14 @@ func newBox(t *testing.T, dns *mock.Server) *box {
 }
 
 func (b *box) reboot(t *testing.T) {
-	spk, device := speakertest.New()
-	r, err := New(Options{Dir: b.dir, Speaker: spk, Client: mediaselector.Options{Resolver: b.dns, RootCAs: b.dns.RootCAs}})
+	b.programmes = programme.New(programme.Options{Clock: clock.New(clock.Options{})})
+	b.pool = tuner.NewPool(tuner.Options{Programmes: b.programmes})
+	r, err := New(Options{Dir: b.dir, Catalogue: b.pool.Catalogue, Programmes: b.programmes, Client: mediaselector.Options{Resolver: b.dns, RootCAs: b.dns.RootCAs}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(r.client.Close)
-	t.Cleanup(r.StopPlaying)
-	b.Radio, b.device, b.pool = r, device, tuner.NewPool(tuner.Options{})
-	b.pool.Catalogue.Add(r)
+	t.Cleanup(r.close)
+	b.Radio = r
 }
 
 // station imports a list with one station, "Test", that has the given bearers' attributes.
@@ -76,11 +67,25 @@ func serviceInformation(name string, bearers ...string) string {
 func id(url string) string { return fmt.Sprintf("id=%q", url) }
 
 func (b *box) job(t *testing.T, occasion string) (*station.Stream, error) {
-	s, err := b.pool.Catalogue.Open(t.Context(), station.Request{Station: "test", Band: station.NET, Priority: station.Job, Occasion: occasion})
+	return b.open(t, station.Request{Band: station.NET, Priority: station.Job, Occasion: occasion})
+}
+
+func (b *box) open(t *testing.T, r station.Request) (*station.Stream, error) {
+	r.Station = "test"
+	s, err := b.Catalogue.Open(t.Context(), r)
 	if err == nil {
 		t.Cleanup(func() { s.Close() })
 	}
 	return s, err
+}
+
+// press is a press of Play, and then of Stop.
+func (b *box) press(ctx context.Context, occasion string) error {
+	s, err := b.Catalogue.Open(ctx, station.Request{Station: "Test", Priority: station.Operator, Decoded: true, Occasion: occasion})
+	if err != nil {
+		return err
+	}
+	return s.Close()
 }
 
 // record reads until it has size bytes or the stream ends.

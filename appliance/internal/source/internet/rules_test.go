@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -123,30 +122,42 @@ func TestPlayAsksOncePerPressAndUsesTheCache(t *testing.T) {
 	})
 	b := newBox(t, s)
 	b.station(t, id(s.URL+selector))
-	if err := b.player.play(t.Context(), "Test"); err == nil || !strings.Contains(b.player.status().Error, "not offered in your country") {
-		t.Errorf("error %v, status %+v", err, b.player.status())
+	if err := b.press(t.Context(), ""); err == nil || !strings.Contains(err.Error(), "not offered in your country") {
+		t.Errorf("error %v", err)
 	}
 	wantCounts(t, s, 1, 0)
 	works.Store(true)
 	for range 2 {
-		if err := b.player.play(t.Context(), "Test"); err != nil {
+		if err := b.press(t.Context(), ""); err != nil {
 			t.Fatal(err)
 		}
 	}
 	wantCounts(t, s, 2, 0)
-	if peak := slices.Max(b.device.Samples()); peak < 4500 || peak > 6000 { // 10,000 at volume 70
-		t.Errorf("the speaker's peak is %d", peak)
-	}
 }
 
 func TestStreamIsNotFetchedForAnotherDevice(t *testing.T) {
-	s := mock.New(t, 2, true, func(http.ResponseWriter, *http.Request, int) {})
-	b := newBox(t, s)
-	b.station(t, id(s.URL+selector))
-	if _, err := b.pool.Catalogue.Open(t.Context(), station.Request{Station: "Test", Priority: station.Listener}); !errors.Is(err, station.ErrFinal) {
-		t.Errorf("error: %v", err)
+	cdn := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) { live(w, r, numbered(0, 20)) })
+	s := mock.New(t, 1, false, func(w http.ResponseWriter, _ *http.Request, _ int) { mock.Redirect(w, cdn.URL, time.Hour) })
+	list := mock.New(t, 1, false, func(w http.ResponseWriter, _ *http.Request, _ int) { fmt.Fprintln(w, s.URL+selector) })
+	for i, url := range []string{s.URL + selector, list.URL} {
+		b := newBox(t, s)
+		b.station(t, id(url))
+		refused := func(when string, requests int) {
+			if _, err := b.open(t, station.Request{Priority: station.Listener, Relay: true}); !errors.Is(err, station.ErrNotRelayed) {
+				t.Errorf("%s, %s: %v", url, when, err)
+			}
+			wantCounts(t, s, requests)
+		}
+		b.Catalogue.Channel("Test")
+		refused("idle", i)
+		job, err := b.job(t, "job")
+		if err != nil {
+			t.Fatal(err)
+		}
+		refused("during a job", i+1)
+		job.Close()
+		refused("with an answer in the cache", i+1)
 	}
-	wantCounts(t, s, 0, 0)
 }
 
 func TestPressesAreLimited(t *testing.T) {
@@ -154,7 +165,7 @@ func TestPressesAreLimited(t *testing.T) {
 	b := newBox(t, s)
 	b.station(t, id(s.URL+selector))
 	for range 10 * pressBurst {
-		if _, err := b.Listen(t.Context(), "Test", ""); errors.Is(err, errTooOften) {
+		if err := b.press(t.Context(), ""); errors.Is(err, errTooOften) {
 			return
 		}
 	}
@@ -178,7 +189,7 @@ func TestReopeningIsLimitedEvenWhenItWorks(t *testing.T) {
 	b := newBox(t, s)
 	b.station(t, id(s.URL+selector))
 	for range reopenBurst + 1 {
-		if _, err := b.job(t, "job"); err != nil {
+		if err := b.press(t.Context(), "job"); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -190,7 +201,7 @@ func TestReopeningIsLimitedEvenWhenItWorks(t *testing.T) {
 	}
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
 	defer cancel()
-	if _, err := b.Listen(ctx, "Test", "job"); err == nil {
+	if err := b.press(ctx, "job"); err == nil {
 		t.Error("opened out of turn")
 	}
 	wantCounts(t, s, reopenBurst+1)

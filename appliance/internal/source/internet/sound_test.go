@@ -13,7 +13,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/sound/audio"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 	"github.com/aerialbox/aerial/protocols/hls"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -91,16 +92,16 @@ func (c *faultyCDN) Get(ctx context.Context, url string, _ http.Header) (*http.R
 func TestPlayingIsSampleContinuousThroughFaults(t *testing.T) {
 	t.Parallel()
 	const segments = 14
-	frames := new(splitter).split(sine(t))
+	frames := split(new(sound.Splitter), sine(t))
 	cdn := &faultyCDN{faults: map[int]string{3: "failed segment", 4: "hung segment", 7: "expired token", 10: "stalled playlist"}}
 	for n := range segments {
 		var segment []byte
 		for i := range 96 { // not a multiple of len(frames), so that the segments differ
-			segment = append(segment, frames[(96*n+i)%len(frames)].data...)
+			segment = append(segment, frames[(96*n+i)%len(frames)].Data...)
 		}
 		cdn.segments = append(cdn.segments, segment)
 	}
-	decoded, err := audio.DecodeStream(bytes.NewReader(slices.Concat(cdn.segments...)))
+	decoded, err := sound.Decode(bytes.NewReader(slices.Concat(cdn.segments...)))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -112,20 +113,15 @@ func TestPlayingIsSampleContinuousThroughFaults(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		// The playlist is nearly a segment old, which leaves the least in reserve.
 		cdn.start = time.Now().Add(-4*segmentTime + 100*time.Millisecond)
-		reader, err := hls.NewReader(t.Context(), cdn, []byte(cdn.playlist()), cdn.base()+"list", hls.Options{Patience: listenPatience})
+		reader, err := hls.NewReader(t.Context(), cdn, []byte(cdn.playlist()), cdn.base()+"list", hls.Options{Patience: patience})
 		if err != nil {
 			t.Fatal(err)
 		}
 		request := mediaselector.New(mediaselector.Options{}).NewRequest(mediaselector.State{}, nil)
-		s := newStream(t.Context(), true)
-		go s.download(&hlsFeed{link: link{occasion: &occasion{Request: request}}, reader: reader}, nil)
-		sound, err := newSound(t.Context(), s)
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer sound.Close()
+		buffered := speaker.Buffer(t.Context(), tapOf(t, &hlsFeed{link: link{occasion: &occasion{Request: request}}, reader: reader}))
+		defer buffered.Close()
 		mixer, card := speakertest.New()
-		if err := mixer.Play(t.Context(), sound, nil); err != nil || len(cdn.faults) > 0 {
+		if err := mixer.Play(t.Context(), buffered, nil); err != nil || len(cdn.faults) > 0 {
 			t.Errorf("error %v; faults not met: %v", err, cdn.faults)
 		}
 		time.Sleep(2 * time.Second) // for the mixer

@@ -85,14 +85,14 @@ func (b Bearer) likelyHEAAC() bool {
 		mediaselector.IsSelector(b.URL) && b.Bitrate > 0 && b.Bitrate <= 96
 }
 
-// ranked returns the URLs, best first: the user's choice, then for the speaker
-// what it can decode, then the lowest cost, then the highest bit rate.
-func (s Station) ranked(chosen string, speaker bool) []string {
+// ranked returns the URLs, best first: the user's choice, then, if the sound is
+// to be decoded, what is not HE-AAC, then the lowest cost, then the highest bit rate.
+func (s Station) ranked(chosen string, decoded bool) []string {
 	class := func(b Bearer) int {
 		switch {
 		case b.URL == chosen:
 			return 0
-		case speaker && b.likelyHEAAC():
+		case decoded && b.likelyHEAAC():
 			return 2
 		}
 		return 1

@@ -15,10 +15,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"pgregory.net/rapid"
-
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
 )
 
@@ -69,7 +69,7 @@ func TestPlainStreamIsRejoinedWithoutRepeats(t *testing.T) {
 	}
 	want := append(numbered(1, 50), numbered(70, 80)...)
 	data, gaps, err := record(t, stream, len(want))
-	if title := stream.Stream.(*Stream).Title(); !bytes.Equal(data, want) || gaps != 1 || err != nil || title != "A" || stream.Format() != media.ADTS {
+	if title := stream.Programme(); !bytes.Equal(data, want) || gaps != 1 || err != nil || title != "A" || stream.Format() != media.ADTS {
 		t.Errorf("%q with %d gaps, title %q, error %v", data, gaps, title, err)
 	}
 }
@@ -77,7 +77,7 @@ func TestPlainStreamIsRejoinedWithoutRepeats(t *testing.T) {
 // Frames of digital silence are all alike, so they do not show where a new
 // connection starts.
 func TestRepeatsThatStartInSilenceAreDropped(t *testing.T) {
-	frames := func(parts ...[]byte) []frame { return new(splitter).split(slices.Concat(parts...)) }
+	frames := func(parts ...[]byte) []sound.Frame { return split(new(sound.Splitter), slices.Concat(parts...)) }
 	silence := func(n int) []byte { return bytes.Repeat(numbered(0, 1), n) }
 	var f plainFeed
 	f.dropRepeats(frames(silence(3), numbered(1, 5), silence(4), numbered(5, 10)))
@@ -125,104 +125,78 @@ func TestUnusableStreamsAreExplained(t *testing.T) {
 	}
 }
 
-func TestHEAACIsRecordedButNotPlayed(t *testing.T) {
+func TestConsumersShareOneDownloadAndItsTitles(t *testing.T) {
 	t.Parallel()
-	sound := sine(t)
+	more := make(chan []byte)
 	s := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) {
-		switch r.URL.Path {
-		case "/he":
-			_, _ = io.WriteString(w, "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS=\"mp4a.40.5\"\nmedia")
-		case "/media":
-			_, _ = io.WriteString(w, "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nsegment\n#EXT-X-ENDLIST")
-		case selector:
-			mock.Refuse(w, http.StatusForbidden, "geolocation")
-		case "/segment":
-			_, _ = w.Write(numbered(0, 10))
-		default:
-			live(w, r, sound)
+		for data := numbered(0, 20); r.Context().Err() == nil; {
+			_, _ = w.Write(data)
+			_ = http.NewResponseController(w).Flush()
+			select {
+			case data = <-more:
+			case <-r.Context().Done():
+			}
 		}
 	})
 	b := newBox(t, s)
-	b.station(t, id(s.URL+"/he"))
-	if err := b.player.play(t.Context(), "Test"); !errors.Is(err, errHEAAC) {
-		t.Errorf("playing: %v", err)
-	}
-	// Outside the UK, the one stream of the BBC's that could be played is refused.
-	b.station(t, id(s.URL+"/he")+` cost="1"`, id(s.URL+selector)+` cost="2"`)
-	if err := fmt.Sprint(b.player.play(t.Context(), "Test")); !strings.Contains(err, "HE-AAC") || !strings.Contains(err, "your country") {
-		t.Errorf("playing with a refused bearer: %v", err)
-	}
-	b.station(t, id(s.URL+"/he")+` cost="1"`, id(s.URL+"/lc")+` cost="2"`)
-	if err := b.player.play(t.Context(), "Test"); err != nil {
-		t.Errorf("playing with another bearer: %v", err)
-	}
-	stream, err := b.job(t, "job")
-	if err != nil {
-		t.Fatal(err)
-	}
-	if data, _, err := record(t, stream, 1<<20); !bytes.Equal(data, numbered(0, 10)) || !errors.Is(err, io.EOF) {
-		t.Errorf("recorded %q, %v", data, err)
-	}
-}
-
-func TestMissingSpeakerIsReported(t *testing.T) {
-	sound := sine(t)
-	s := mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) { live(w, r, sound) })
-	b := newBox(t, s)
 	b.station(t, id(s.URL))
-	b.device.Fail(errors.New("no sound card"))
-	if err := b.player.play(t.Context(), "Test"); err == nil || !strings.Contains(err.Error(), "no sound card") {
-		t.Errorf("error: %v", err)
+	if _, err := b.open(t, station.Request{Priority: station.Passive}); !errors.Is(err, station.ErrNotReceived) {
+		t.Errorf("a passive tap by itself: %v", err)
 	}
+	var streams []*station.Stream
+	for _, priority := range []station.Priority{station.Listener, station.Job, station.Passive} {
+		stream, err := b.open(t, station.Request{Priority: priority})
+		if err != nil {
+			t.Fatal(err)
+		}
+		streams = append(streams, stream)
+	}
+	streams[0].Close()
+	more <- append([]byte("ID3\x04\x00\x00\x00\x00\x00\x0fTIT2\x00\x00\x00\x05\x00\x00\x03News"), numbered(20, 30)...)
+	for _, stream := range streams[1:] {
+		for got := []byte(nil); !bytes.HasSuffix(got, numbered(20, 30)); {
+			data, _, err := record(t, stream, 1)
+			if got = append(got, data...); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	if entry, _ := b.programmes.Snapshot().Channel("test"); entry.Now == nil || entry.Now.Name != "News" || !entry.SystemTime {
+		t.Errorf("%+v", entry)
+	}
+	streams[1].Close()
+	if _, _, err := record(t, streams[2], 1); !errors.Is(err, station.ErrNotReceived) || len(b.programmes.Snapshot().Entries) != 0 {
+		t.Errorf("afterwards: %v, with %+v", err, b.programmes.Snapshot().Entries)
+	}
+	wantCounts(t, s, 1)
 }
 
-type endless struct{ splitter }
+type endless struct{ sound.Splitter }
 
-func (e *endless) next(context.Context) ([]frame, bool, error) {
-	return e.split(numbered(0, 600)), false, nil
+func (e *endless) next(ctx context.Context) ([]sound.Frame, bool, error) {
+	return split(&e.Splitter, numbered(0, 600)), false, ctx.Err()
+}
+
+// tapOf returns a tap on a download of f.
+func tapOf(t *testing.T, f feed) media.Stream {
+	r := &Radio{Options: Options{Programmes: programme.New(programme.Options{})}}
+	d := &download{connected: make(chan struct{}), done: make(chan struct{})}
+	d.life, d.cancel = context.WithCancelCause(t.Context())
+	stream := &tap{Queue: media.NewQueue(tapQueue), radio: r, download: d}
+	d.taps = map[*tap]bool{stream: true}
+	go r.run(d, new(string), func() (feed, []sound.Frame, error) { return f, nil, nil })
+	return stream
 }
 
 func TestRecordingRunsInRealTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		s := &Stream{format: media.ADTS, chunks: make(chan chunk, 10), done: make(chan struct{})}
-		s.life, s.cancel = context.WithCancelCause(t.Context())
-		go s.download(new(endless), nil)
-		defer s.Close()
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
-		size, _ := io.Copy(io.Discard, NewReader(ctx, s))
+		r := sound.NewReader(ctx, tapOf(t, new(endless)))
+		defer r.Close()
+		size, _ := io.Copy(io.Discard, r)
 		if seconds := float64(size/frameSize) * 1024 / 96000; seconds < 60 || seconds > 60.2 {
 			t.Errorf("a minute gave %.2f s of sound", seconds)
-		}
-	})
-}
-
-func TestFramesAreFoundHoweverTheyAreCut(t *testing.T) {
-	// MPEG-1 layer III at 128 kbit/s and 44.1 kHz has 417 bytes, or 418 with padding.
-	mp3 := bytes.Repeat(slices.Concat([]byte{0xff, 0xfb, 0x90}, make([]byte, 414), []byte{0xff, 0xfb, 0x92}, make([]byte, 415)), 3)
-	rapid.Check(t, func(t *rapid.T) {
-		want := rapid.SampledFrom([][]byte{mp3, numbered(0, 6)}).Draw(t, "frames")
-		junk := rapid.SliceOf(rapid.ByteMax(0xfe)).Draw(t, "junk")
-		var s splitter
-		var got [][]byte
-		for part := range slices.Chunk(slices.Concat(junk, want), rapid.IntRange(1, 900).Draw(t, "size")) {
-			for _, f := range s.split(part) {
-				got = append(got, f.data)
-			}
-		}
-		if len(got) != 6 || !bytes.Equal(bytes.Join(got, nil), want) {
-			t.Fatalf("%d frames", len(got))
-		}
-	})
-}
-
-func FuzzSplitter(f *testing.F) {
-	f.Add(numbered(0, 3))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		for _, f := range new(splitter).split(data) {
-			if f.duration <= 0 || !bytes.Contains(data, f.data) {
-				t.Fatalf("frame %+v", f)
-			}
 		}
 	})
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
-	"github.com/aerialbox/aerial/drivers/dvb"
+	"github.com/aerialbox/aerial/drivers/tsinput"
 	"github.com/aerialbox/aerial/protocols/captest"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
 	"github.com/aerialbox/aerial/protocols/mpegts"
@@ -249,7 +249,7 @@ func replay(t *testing.T, capture string, length time.Duration, check func(b *bo
 	path := captest.Path(t, "captures/dvb/"+capture)
 	synctest.Test(t, func(t *testing.T) {
 		b := newBox(t, "")
-		defer NewSource("file", path, dvbsi.Decoder{}).AddTo(b.pool).Remove()
+		defer (&Stream{ID: "file", Name: "file", Origin: clock.Replay, Open: func(ctx context.Context) (io.ReadCloser, error) { return tsinput.Replay(ctx, path) }}).AddTo(b.pool).Remove()
 		time.Sleep(length)
 		check(b)
 	})
@@ -296,16 +296,4 @@ func TestSourcesOfOneNameStayApart(t *testing.T) {
 			t.Errorf("%+v with %+v", entries, s)
 		}
 	})
-}
-
-func TestMultiplexesOnOneFrequencyHaveTheirOwnNames(t *testing.T) {
-	for want, tuning := range map[string]dvb.Tuning{
-		"DVBT2 490 MHz":       {System: dvb.DVBT2, Frequency: 490e6, HasPLP: true},
-		"DVBT2 490 MHz PLP 1": {System: dvb.DVBT2, Frequency: 490e6, HasPLP: true, PLP: 1},
-		"DVBS 11000 MHz H":    {Frequency: 11e9, Polarisation: "h"},
-	} {
-		if got := PoolTuning(tuning).String(); got != want {
-			t.Errorf("%q, not %q", got, want)
-		}
-	}
 }

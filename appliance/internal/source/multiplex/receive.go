@@ -7,11 +7,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/drivers/dvb"
-	"github.com/aerialbox/aerial/protocols/dvbsi"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
@@ -24,7 +24,8 @@ const (
 
 // reception is one run of the read loop.
 type reception struct {
-	sink *tuner.Sink
+	sink     *tuner.Sink
+	settings func() settings.Settings
 	// measure adds what the tuner, if any, knows to the state of the stream.
 	measure func(*station.Signal)
 
@@ -35,10 +36,14 @@ type reception struct {
 	overflows int64
 }
 
-// receive feeds the sink from src until that fails. The end of ctx must
-// interrupt a Read.
-func receive(ctx context.Context, src io.Reader, text dvbsi.Decoder, sink *tuner.Sink, measure func(*station.Signal)) error {
-	r := &reception{sink: sink, measure: measure, tables: Tables{Text: text, Listener: sink}}
+// Receive feeds the sink from src until that fails. The end of ctx must
+// interrupt a Read. current gives the settings in force, which take effect
+// without a break; nil stands for the defaults. measure may be nil.
+func Receive(ctx context.Context, src io.Reader, current func() settings.Settings, sink *tuner.Sink, measure func(*station.Signal)) error {
+	if current == nil {
+		current = settings.Default
+	}
+	r := &reception{sink: sink, settings: current, measure: measure, tables: Tables{Text: current().DVB.Text(), Listener: sink}}
 	var reporting sync.WaitGroup
 	defer reporting.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -92,8 +97,9 @@ func (r *reception) report(ctx context.Context) {
 			return
 		case <-tick.C:
 		}
-		now := time.Now()
+		now, text := time.Now(), r.settings().DVB.Text()
 		r.mu.Lock()
+		r.tables.setText(text)
 		signal := station.Signal{State: station.Locked, Errors: new(r.errors), Overflows: r.overflows}
 		signal.Bitrate = float64((r.tables.packets-counted)*mpegts.PacketSize*8) / now.Sub(last).Seconds()
 		counted, last = r.tables.packets, now

@@ -6,12 +6,14 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"slices"
 	"strconv"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/source"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
@@ -68,6 +70,32 @@ type EventReport struct {
 	Duration   int        `json:"duration_s"`
 	ID         uint16     `json:"event_id"`
 	Running    uint8      `json:"running_status"`
+}
+
+// ProbeSource is the source.Kind.Probe of a transport stream. The end of the
+// context that open is given must interrupt a Read.
+func ProbeSource(ctx context.Context, name string, live bool, o source.ProbeOptions, open func(context.Context) (io.ReadCloser, error)) (source.Report, error) {
+	reading, stop := context.WithCancel(ctx)
+	defer stop()
+	src, err := open(reading)
+	if err != nil {
+		return nil, err
+	}
+	defer src.Close()
+	if live {
+		fmt.Fprintf(o.Progress, "Listening for %s\n", o.For)
+		defer time.AfterFunc(o.For, stop).Stop()
+	}
+	report, err := Probe(reading, src, o.Settings.DVB.Text())
+	switch {
+	case errors.Is(err, mpegts.ErrNotTransportStream):
+		return nil, fmt.Errorf("%s: %w; for other kinds of file put rds: or iq: before the path", name, err)
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w", name, err)
+	case ctx.Err() != nil && !live:
+		return nil, errors.New("interrupted before the end of the file")
+	}
+	return report, nil
 }
 
 // Probe reads src to its end, or until ctx ends, which must interrupt a Read.

@@ -89,6 +89,14 @@ func (t *Tables) Feed(packets []byte, at time.Time) {
 	}
 }
 
+// setText has the names and events read again, if text is new.
+func (t *Tables) setText(text dvbsi.Decoder) {
+	if text != t.Text {
+		t.Text, t.eit = text, nil
+		t.list()
+	}
+}
+
 // Errors returns the counts of TR 101 290, with the sync errors of r.
 func (t *Tables) Errors(r *mpegts.Reader) mpegts.Errors {
 	e := t.monitor.Errors(r)

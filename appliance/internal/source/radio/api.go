@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/drivers/fm"
@@ -70,7 +71,7 @@ func (d *device) status() ReceiverStatus {
 		ReceiverStatus: d.receiver.Status(),
 		CanScan:        d.tunable() || d.frequency != 0 && d.kind != logKind && d.rate >= narrowRate,
 		CanTune:        d.tunable(),
-		CanChoose:      d.tunable() && d.radio.leads(d) && d.radio.settings.Frequency == 0,
+		CanChoose:      d.tunable() && d.radio.leads(d) && d.radio.settings.Load().Frequency == 0,
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -134,7 +135,7 @@ func (r *Radio) startScan(req *http.Request, _ struct{}) (ScanStatus, error) {
 		d.mu.Lock()
 		d.wantScan, d.scan = true, ScanStatus{Running: true}
 		d.mu.Unlock()
-		signal(d.wake)
+		supervise.Nudge(d.wake)
 	}
 	return d.status().Scan, nil
 }
@@ -171,7 +172,7 @@ func (r *Radio) setHome(req *http.Request, in homeRequest) (homeRequest, error) 
 		return in, web.Errorf(http.StatusBadRequest, "give an FM frequency in hertz, such as 94200000, or 0 to have a station picked")
 	}
 	r.memory.update(d.site(), func(s *site) { s.Chosen = in.Frequency })
-	signal(d.wake)
+	supervise.Nudge(d.wake)
 	return in, nil
 }
 

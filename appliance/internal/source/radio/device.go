@@ -21,7 +21,7 @@ type device struct {
 	problem  error // why the source's text cannot be used
 	radio    *Radio
 	receiver *tuner.Receiver
-	// wake makes the keeper look again at once.
+	// wake makes the planner look again at once.
 	wake chan struct{}
 
 	mu        sync.Mutex

@@ -55,16 +55,23 @@ func newListener(d *device, t station.Tuning, sink *tuner.Sink) *listener {
 	if t.Frequency != 0 {
 		l.follower.fallback = cmp.Or(known.Name, FormatFrequency(t.Frequency))
 	}
-	if t.Same(d.ownTuning()) {
-		l.follower.fixedName = d.name
-	}
-	if set := d.radio.settings; t.Frequency != 0 && t.Same(tuning(fm.WFM, hertz(set.Frequency))) {
-		l.follower.fixedName = cmp.Or(l.follower.fixedName, set.Name)
-	}
+	l.name()
 	if !d.tunable() {
 		l.follower.judge.tolerance = replayTolerance
 	}
 	return l
+}
+
+// name gives the station the name that its source or the settings fix, if any.
+func (l *listener) name() {
+	d, name := l.device, ""
+	if l.tuning.Same(d.ownTuning()) {
+		name = d.name
+	}
+	if set := d.radio.settings.Load(); l.tuning.Frequency != 0 && l.tuning.Same(tuning(fm.WFM, hertz(set.Frequency))) {
+		name = cmp.Or(name, set.Name)
+	}
+	l.follower.fixedName = name
 }
 
 // demodulate receives a signal until ctx ends or the source fails.
@@ -173,6 +180,7 @@ func (l *listener) lose(cause error) {
 func (l *listener) report(status *fm.Status, samples []byte, now time.Time) {
 	d, f := l.device, &l.follower
 	l.reported = now
+	l.name()
 	f.tick(now)
 
 	signal := station.Signal{State: station.Locked, Silent: true, Warning: f.doubt}

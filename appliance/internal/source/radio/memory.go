@@ -77,7 +77,7 @@ func (m *memory) update(name string, change func(*site)) {
 	s.Stations = slices.Clone(s.Stations)
 	change(&s)
 	m.sites[name] = s
-	signal(m.changed)
+	supervise.Nudge(m.changed)
 }
 
 // surveyed replaces a site's stations, keeping what longer listening has taught.
@@ -142,13 +142,5 @@ func (m *memory) save() {
 	maps.DeleteFunc(sites, func(_ string, s site) bool { return s.Passing })
 	if err := m.file.Save(sites); err != nil {
 		m.log.Error("could not keep the list of FM stations", "error", err)
-	}
-}
-
-// signal wakes whoever waits on a channel with room for one.
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
 	}
 }

@@ -3,12 +3,12 @@ package radio
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"math"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/source"
 	"github.com/aerialbox/aerial/drivers/fm"
 	"github.com/aerialbox/aerial/protocols/rds"
 )
@@ -50,9 +50,14 @@ type RDSReport struct {
 
 const maxListed = 1000
 
-// Probe reads a file to its end, or a live source for a time.
-func Probe(ctx context.Context, s Source, live time.Duration, log *slog.Logger) (Report, error) {
-	return (&opener{Source: s, dongles: usb{}, log: log}).probe(ctx, live)
+// probe reads a file to its end, or a live source for a time.
+func probe(ctx context.Context, text string, o source.ProbeOptions) (source.Report, error) {
+	s, err := ParseSource(text, o.Settings.Radio)
+	if err != nil {
+		return nil, err
+	}
+	report, err := (&opener{Source: s, dongles: usb{}, log: o.Log}).probe(ctx, o.For)
+	return &report, err
 }
 
 func (o *opener) probe(ctx context.Context, live time.Duration) (Report, error) {

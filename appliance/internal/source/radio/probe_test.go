@@ -20,7 +20,7 @@ func probeText(t *testing.T, text string) (Report, error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Probe(t.Context(), source, time.Second, slog.New(slog.DiscardHandler))
+	return (&opener{Source: source, log: slog.New(slog.DiscardHandler)}).probe(t.Context(), time.Second)
 }
 
 func TestProbeOffAirRecordings(t *testing.T) {

@@ -11,10 +11,13 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -26,9 +29,6 @@ const plugEvery = 2 * time.Second
 
 // Options configures a Radio.
 type Options struct {
-	Settings settings.Radio
-	// Sources are all the box's; those that are not radio are passed over.
-	Sources []string
 	DataDir string
 	Tuners  *tuner.Pool
 	Clock   *clock.Clock
@@ -41,54 +41,123 @@ type Options struct {
 
 // Radio runs the receivers.
 type Radio struct {
-	settings settings.Radio
+	settings atomic.Pointer[settings.Radio]
 	tuners   *tuner.Pool
 	clock    *clock.Clock
 	judge    judge
 	memory   *memory
 	log      *slog.Logger
 	dongles  dongles
-	hotPlug  bool
-	named    []*keeper // those of the sources
+
+	// arranging is held while devices are started and stopped.
+	arranging sync.Mutex
+	entries   []source.Entry
+	plugged   []rtlsdr.Info
+	running   supervise.Set[wanted]
 
 	mu      sync.Mutex
 	devices []*device
 	held    *station.Stream // see hold
 }
 
-// New puts the sources into the pool. Run must follow, to take them out again.
-func New(o Options) *Radio { return newRadio(o, usb{}) }
+// wanted is a device that should run. One of which anything changes starts again.
+type wanted struct {
+	Source
+	text string // of its source; empty for a dongle that was plugged in
+	port string
+}
+
+// Name is that of the kind.
+const Name = "radio"
+
+// Kind returns the kind.
+func Kind() source.Kind {
+	return source.Kind{
+		Name: Name, Schemes: []string{"demo", "rtlsdr", "rtltcp", "iq", "rds"}, Extensions: []string{".rds", ".spy", ".bits", ".s16", ".iq", ".cu8"},
+		Check: Check, Probe: probe,
+		Start: func(env source.Env) (source.Running, error) {
+			r := newRadio(Options{
+				DataDir: env.DataDir, Tuners: env.Tuners, Clock: env.Clock, Synchronised: env.Wall.Synchronised, BuildDate: version.BuildDate(), Log: env.Log,
+			}, usb{})
+			r.Register(env.Routes)
+			return r, env.Metrics.Register(r)
+		},
+	}
+}
 
 func newRadio(o Options, bus dongles) *Radio {
-	r := &Radio{
-		settings: o.Settings, tuners: o.Tuners, clock: o.Clock, log: o.Log, dongles: bus, hotPlug: o.Settings.Dongles,
+	return &Radio{
+		tuners: o.Tuners, clock: o.Clock, log: o.Log, dongles: bus,
 		judge:  judge{buildDate: o.BuildDate, synchronised: o.Synchronised, tolerance: tolerance},
 		memory: openMemory(o.DataDir, o.Log),
 	}
-	for i, text := range o.Sources {
-		if kind := tuner.Classify(text); kind != tuner.RadioSource && kind != tuner.DemoSource {
-			continue
-		}
-		source, err := ParseSource(text, o.Settings)
-		if err != nil {
-			source.band = fm.WFM
-		}
-		// A demo on a laptop has no business with its owner's dongle.
-		r.hotPlug = r.hotPlug && source.kind != dongleKind && source.kind != demoKind
-		r.named = append(r.named, r.add(&device{id: fmt.Sprintf("radio%d", i+1), opener: opener{Source: source}, problem: err}))
-	}
-	return r
 }
 
-func (r *Radio) add(d *device) *keeper {
-	d.radio, d.dongles, d.log, d.wake = r, r.dongles, r.log.With("receiver", d.Info().Name), make(chan struct{}, 1)
-	d.receiver = r.tuners.Add(d)
+// Configure implements source.Running.
+func (r *Radio) Configure(s settings.Settings, own []source.Entry) {
+	r.arranging.Lock()
+	defer r.arranging.Unlock()
+	r.settings.Store(&s.Radio)
+	r.entries = own
+	r.arrange()
+}
+
+// arrange brings the devices into line with the sources and the dongles that
+// are plugged in, and reports whether those dongles are wanted.
+func (r *Radio) arrange() (hotPlug bool) {
+	defaults := *r.settings.Load()
+	hotPlug = defaults.Dongles
+	var all []wanted
+	for _, e := range r.entries {
+		s, _ := ParseSource(e.Text, defaults) // start shows the error
+		// A demo on a laptop has no business with its owner's dongle.
+		hotPlug = hotPlug && s.kind != dongleKind && s.kind != demoKind
+		all = append(all, wanted{Source: s.inEffect(), text: e.Text})
+	}
+	for _, info := range r.plugged {
+		s := newSource(defaults)
+		if s.kind, s.band, s.serial = dongleKind, fm.WFM, cmp.Or(info.Serial, info.Port); hotPlug {
+			all = append(all, wanted{Source: s.inEffect(), port: info.Port})
+		}
+	}
+	r.running.Keep(all, r.start)
+	return hotPlug
+}
+
+// start puts a device into the pool, and returns the function that takes it out.
+func (r *Radio) start(w wanted) (stop func()) {
+	d := &device{id: "rtlsdr-" + w.port, opener: opener{Source: w.Source, port: w.port, dongles: r.dongles}, radio: r, wake: make(chan struct{}, 1)}
+	if i := slices.IndexFunc(r.entries, func(e source.Entry) bool { return e.Text == w.text }); i >= 0 {
+		d.id = r.tuners.FreeID("radio", r.entries[i].Place)
+		if _, d.problem = ParseSource(w.text, *r.settings.Load()); d.problem != nil {
+			d.band = fm.WFM
+		}
+	}
+	d.log, d.receiver = r.log.With("receiver", d.Info().Name), r.tuners.Add(d)
+	if w.port != "" {
+		d.log.Info("found a dongle", "port", w.port)
+	}
 	r.mu.Lock()
 	r.devices = append(r.devices, d)
 	r.mu.Unlock()
-	k := &keeper{device: d}
-	k.review()
-	return k
+	p := &planner{device: d}
+	p.review()
+	stopPlanning := supervise.Go(context.Background(), p.run)
+	return func() {
+		stopPlanning()
+		r.tuners.SetStations(d.id, nil)
+		// The station of an unplugged dongle stays, as stale, for when it is
+		// back. New settings may name another station, or none.
+		if w.port != "" && !slices.ContainsFunc(r.plugged, func(i rtlsdr.Info) bool { return i.Port == w.port }) {
+			d.log.Warn("a dongle was unplugged", "port", w.port)
+		} else {
+			d.receiver.ClearHome(station.Idle)
+		}
+		d.receiver.Remove()
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.devices = slices.DeleteFunc(r.devices, func(o *device) bool { return o == d })
+	}
 }
 
 func (r *Radio) all() []*device {
@@ -104,49 +173,36 @@ func (r *Radio) leads(d *device) bool {
 	return i >= 0 && all[i] == d
 }
 
-// Run keeps the receivers going, and follows dongles as they are plugged in
-// and out, until ctx ends.
+// Run implements source.Running. It follows dongles as they are plugged in and out.
 func (r *Radio) Run(ctx context.Context) error {
-	saving, stopSaving := context.WithCancel(context.WithoutCancel(ctx))
-	var saver, keepers sync.WaitGroup
-	saver.Go(func() { r.memory.keep(saving) })
-	for _, k := range r.named {
-		keepers.Go(func() { k.keep(ctx) })
-	}
-	if r.hotPlug {
-		r.watch(ctx, &keepers)
-	}
-	<-ctx.Done()
-	keepers.Wait()
-	stopSaving()
-	saver.Wait()
-	return nil
-}
-
-func (r *Radio) watch(ctx context.Context, keepers *sync.WaitGroup) {
-	unplug := make(map[string]func()) // by port
-	for failing := false; ; {
-		plugged, err := r.dongles.list()
+	defer supervise.Go(context.Background(), r.memory.keep)()
+	defer r.running.Keep(nil, nil)
+	for failing := false; ctx.Err() == nil; supervise.Sleep(ctx, plugEvery, nil) {
+		err := r.lookForDongles()
 		if err != nil && !failing {
 			r.log.Warn("cannot look for RTL-SDR dongles", "error", err)
 		}
-		if failing = err != nil; !failing {
-			for port, remove := range unplug {
-				if !slices.ContainsFunc(plugged, func(i rtlsdr.Info) bool { return i.Port == port }) {
-					remove()
-					delete(unplug, port)
-				}
-			}
-		}
-		for _, info := range plugged {
-			if unplug[info.Port] == nil && forRadio(info) {
-				unplug[info.Port] = r.plug(ctx, info, keepers)
-			}
-		}
-		if !supervise.Sleep(ctx, plugEvery, nil) {
-			return
-		}
+		failing = err != nil
 	}
+	return nil
+}
+
+func (r *Radio) lookForDongles() error {
+	r.arranging.Lock()
+	defer r.arranging.Unlock()
+	if !r.arrange() {
+		r.plugged = nil
+		return nil
+	}
+	plugged, err := r.dongles.list()
+	if err == nil {
+		// One that we use stays ours, whichever driver is listed.
+		r.plugged = slices.DeleteFunc(slices.Clone(plugged), func(i rtlsdr.Info) bool {
+			return !forRadio(i) && !slices.ContainsFunc(r.plugged, func(o rtlsdr.Info) bool { return o.Port == i.Port })
+		})
+		r.arrange()
+	}
+	return err
 }
 
 // forRadio is false for a dongle that the kernel's television driver holds.
@@ -159,28 +215,4 @@ func FirstDongle() (string, error) {
 		return fmt.Sprintf("rtlsdr://%d", plugged[i].Index), nil
 	}
 	return "", err
-}
-
-// plug starts a dongle, and returns the function that removes it.
-func (r *Radio) plug(ctx context.Context, info rtlsdr.Info, keepers *sync.WaitGroup) (remove func()) {
-	source := newSource(r.settings)
-	source.kind, source.band, source.serial = dongleKind, fm.WFM, cmp.Or(info.Serial, info.Port)
-	d := &device{id: "rtlsdr-" + info.Port, opener: opener{Source: source, port: info.Port}}
-	k := r.add(d)
-	d.log.Info("a dongle was plugged in", "product", info.Product, "port", info.Port)
-
-	ctx, stop := context.WithCancelCause(ctx)
-	done := make(chan struct{})
-	keepers.Go(func() {
-		defer close(done)
-		k.keep(ctx)
-	})
-	return func() {
-		d.log.Warn("a dongle was unplugged", "port", info.Port)
-		stop(errUnplugged)
-		<-done
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.devices = slices.DeleteFunc(r.devices, func(o *device) bool { return o == d })
-	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -36,7 +37,13 @@ type box struct {
 	stop       func()
 }
 
-func startBox(t *testing.T, bus *fakeBus, o Options) *box {
+type options struct {
+	Options
+	Settings settings.Radio
+	Sources  []string
+}
+
+func startBox(t *testing.T, bus *fakeBus, o options) *box {
 	t.Helper()
 	if o.Settings == (settings.Radio{}) {
 		o.Settings = settings.DefaultRadio()
@@ -48,7 +55,8 @@ func startBox(t *testing.T, bus *fakeBus, o Options) *box {
 	o.Clock, o.Log, o.Synchronised = clock.New(clock.Options{}), slog.New(slog.DiscardHandler), func() bool { return true }
 	b := &box{t: t, programmes: programme.New(programme.Options{Clock: o.Clock}), server: web.New(web.Options{Password: func() string { return "pw" }})}
 	o.Tuners = tuner.NewPool(tuner.Options{Clock: o.Clock, Programmes: b.programmes})
-	b.Radio = newRadio(o, bus)
+	b.Radio = newRadio(o.Options, bus)
+	b.configure(o.Settings, o.Sources...)
 	b.Register(b.server.Routes("radio"))
 	ctx, cancel := context.WithCancel(t.Context())
 	done := make(chan error)
@@ -64,6 +72,10 @@ func startBox(t *testing.T, bus *fakeBus, o Options) *box {
 	}
 	t.Cleanup(b.stop)
 	return b
+}
+
+func (b *box) configure(s settings.Radio, sources ...string) {
+	b.Configure(settings.Settings{Radio: s}, source.Table{Kind()}.Own(Name, sources))
 }
 
 func (b *box) call(method, path, body, password string) (int, string) {
@@ -103,7 +115,7 @@ func on(frequency int64) func(ReceiverStatus) bool {
 func TestDemoStationGivesSoundProgrammeAndTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		time.Sleep(56 * time.Second)
-		b := startBox(t, &fakeBus{}, Options{Sources: []string{"demo:"}})
+		b := startBox(t, &fakeBus{}, options{Sources: []string{"demo:"}})
 		stream, err := b.tuners.Catalogue.Open(t.Context(), station.Request{Station: "aerialfm"})
 		if err != nil {
 			t.Fatal(err)
@@ -138,7 +150,7 @@ func TestDemoStationGivesSoundProgrammeAndTime(t *testing.T) {
 func TestOldLogIsAChannelButNoClock(t *testing.T) {
 	path := captest.Path(t, "captures/rds/us-1eba.spy")
 	synctest.Test(t, func(t *testing.T) {
-		b := startBox(t, &fakeBus{}, Options{Sources: []string{"rds:" + path}, BuildDate: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)})
+		b := startBox(t, &fakeBus{}, options{Sources: []string{"rds:" + path}, Options: Options{BuildDate: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)}})
 		var programmes []string
 		for range 60 { // the log is 99 s long, and so starts again
 			time.Sleep(2 * time.Second)
@@ -162,7 +174,7 @@ func TestOldLogIsAChannelButNoClock(t *testing.T) {
 
 func TestBadSourceInTheSettingsSaysWhy(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		b := startBox(t, &fakeBus{}, Options{Sources: []string{"iq:x.bin"}})
+		b := startBox(t, &fakeBus{}, options{Sources: []string{"iq:x.bin"}})
 		b.await("the failure", func(s ReceiverStatus) bool { return strings.Contains(s.Error, "rate=") })
 	})
 }
@@ -170,7 +182,7 @@ func TestBadSourceInTheSettingsSaysWhy(t *testing.T) {
 func TestNamedDongleIsAwaitedAndItsStallsAreReported(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		bus := &fakeBus{transmitters: []transmitter{{94_200_000, -10, 0xC204, "BBC R4"}}}
-		b := startBox(t, bus, Options{Sources: []string{"rtlsdr://0?freq=94.2M&rate=240k&gain=30&name=Four"}})
+		b := startBox(t, bus, options{Sources: []string{"rtlsdr://0?freq=94.2M&rate=240k&gain=30&name=Four"}})
 		b.await("the failure", func(s ReceiverStatus) bool { return strings.Contains(s.Error, "plugged in") })
 		bus.with(func() { bus.plugged = []rtlsdr.Info{{Port: "1-1"}} })
 		b.await("RDS", func(s ReceiverStatus) bool { return s.Reception != nil && s.Reception.RDS != nil })
@@ -203,7 +215,7 @@ func TestStationOutlastsAnUnpluggingButNotItsSettings(t *testing.T) {
 			bus := &fakeBus{transmitters: []transmitter{{94_200_000, -10, 0xC204, "BBC R4"}}, plugged: []rtlsdr.Info{{Port: "1-1"}}}
 			set := settings.DefaultRadio()
 			set.Frequency, set.Name = 94.2, "Four"
-			b := startBox(t, bus, Options{Settings: set})
+			b := startBox(t, bus, options{Settings: set})
 			b.await("RDS", func(s ReceiverStatus) bool { return s.Reception != nil && s.Reception.RDS != nil })
 			if unplug {
 				bus.with(func() { bus.plugged = nil })
@@ -222,7 +234,7 @@ func TestDongleNeedsNoSettings(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		bus := &fakeBus{transmitters: []transmitter{{94_000_000, -8, 0, ""}, {94_550_000, -20, 0xC204, "BBC R4"}}}
 		data := t.TempDir()
-		b := startBox(t, bus, Options{DataDir: data})
+		b := startBox(t, bus, options{Options: Options{DataDir: data}})
 		time.Sleep(time.Second)
 		bus.with(func() {
 			bus.plugged = []rtlsdr.Info{{Port: "1-1", Driver: "dvb_usb_rtl28xxu"}, {Index: 1, Port: "1-2"}}
@@ -254,7 +266,7 @@ func TestDongleNeedsNoSettings(t *testing.T) {
 
 		// After a restart it goes straight to the chosen station.
 		bus = &fakeBus{transmitters: bus.transmitters, plugged: []rtlsdr.Info{{Port: "1-3"}}}
-		b = startBox(t, bus, Options{DataDir: data})
+		b = startBox(t, bus, options{Options: Options{DataDir: data}})
 		b.await("the chosen home", on(94_000_000))
 		bus.with(func() {
 			if len(bus.opened) != 1 || bus.opened[0].SampleRate != wideRate {

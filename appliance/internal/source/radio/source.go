@@ -120,6 +120,19 @@ func newSource(defaults settings.Radio) Source {
 	}
 }
 
+// inEffect returns s without the settings that do nothing to its reception, so
+// that a change of those does not interrupt it.
+func (s Source) inEffect() Source {
+	s.scanFrom, s.scanTo = 0, 0
+	if !s.tunable() {
+		s.gain, s.ppm, s.biasTee = rtlsdr.Gain{}, 0, false
+	}
+	if s.kind == logKind || s.band != fm.WFM {
+		s.deemphasis, s.mono = 0, false
+	}
+	return s
+}
+
 // locate sets the kind and the target, and returns the options.
 func (s *Source) locate(text string) (query string, err error) {
 	scheme, rest, _ := strings.Cut(text, ":")

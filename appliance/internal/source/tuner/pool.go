@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
+	"strconv"
 	"sync"
 
 	"github.com/aerialbox/aerial/appliance/internal/station"
@@ -65,6 +66,17 @@ func (p *Pool) Add(d Device) *Receiver {
 	p.receivers = append(p.receivers, r)
 	p.touch()
 	return r
+}
+
+// FreeID returns an id for a new device: prefix and the first number from n on
+// that none has. One that is running keeps its own when the sources are reordered.
+func (p *Pool) FreeID(prefix string, n int) string {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for slices.ContainsFunc(p.receivers, func(r *Receiver) bool { return r.info.ID == prefix+strconv.Itoa(n) }) {
+		n++
+	}
+	return prefix + strconv.Itoa(n)
 }
 
 // SetStations replaces the stations that an owner, such as a scan, knows of.

@@ -142,13 +142,18 @@ func TestAPanickingDeviceIsStartedAgain(t *testing.T) {
 	})
 }
 
-func TestClassify(t *testing.T) {
-	for source, want := range map[string]SourceKind{
-		"demo:": DemoSource, "DEMO:": DemoSource, "demo": FileSource, `C:\a.ts`: FileSource, "a 12:00.ts": FileSource, "file:a.rds": FileSource,
-		"UDP://:1": NetworkSource, "dvb://0": DVBSource, "a.SPY": RadioSource, "iq:a": RadioSource, "nmos:1": NMOSSource, "ftp://a": UnknownSource, "": UnknownSource,
-	} {
-		if got := Classify(source); got != want {
-			t.Errorf("%q is %d", source, got)
+func TestAPassiveTapHoldsNothing(t *testing.T) {
+	withDongle(t, func(t *testing.T, p *Pool, r *Receiver, _ *dongle) {
+		if _, err := p.Catalogue.Open(t.Context(), station.Request{Band: station.WFM, Frequency: 94e6, Priority: station.Passive}); !errors.Is(err, station.ErrNotReceived) {
+			t.Errorf("on an idle receiver: %v", err)
 		}
-	}
+		listener, tap := open(t, p, 94e6, station.Listener), open(t, p, 94e6, station.Passive)
+		if _, err := tap.Next(t.Context()); err != nil || len(r.Status().Holders) != 1 {
+			t.Errorf("%v with %+v", err, r.Status())
+		}
+		listener.Close()
+		if _, err := tap.Next(t.Context()); !errors.Is(err, station.ErrNotReceived) || r.Status().Tuning != nil {
+			t.Errorf("alone: %v with %+v", err, r.Status())
+		}
+	})
 }

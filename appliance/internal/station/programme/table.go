@@ -16,6 +16,9 @@ import (
 // 1,500 services; further ones are ignored.
 const MaxServices = 4096
 
+// firstOnDemand keeps the numbers of such services clear of those on air.
+const firstOnDemand = 1 << 24
+
 // Clock gives the broadcast time of a local instant.
 type Clock interface {
 	At(instant time.Time) (time.Time, bool)
@@ -123,7 +126,10 @@ func (t *Table) entries() []Entry {
 		if name := channelName(e.Name); !names[name] {
 			names[name], e.Channel = true, name
 		}
-		for e.Number = int(e.Key.Service); numbers[e.Number]; {
+		if e.Number = int(e.Key.Service); e.Key.OnDemand() {
+			e.Number += firstOnDemand
+		}
+		for numbers[e.Number] {
 			e.Number += 1 << 16
 		}
 		numbers[e.Number] = true
@@ -186,7 +192,7 @@ func (t *Table) remove(gone func(*service) bool) {
 		if !gone(s) {
 			return false
 		}
-		if len(s.airings) > 0 && len(t.restored) < MaxServices {
+		if len(s.airings) > 0 && !k.OnDemand() && len(t.restored) < MaxServices {
 			t.restored[k] = s.airings
 		}
 		t.touch()

@@ -161,7 +161,9 @@ func (t *Table) save() error {
 	}
 	t.mu.Lock()
 	for k, s := range t.services {
-		add(k, s.airings)
+		if !k.OnDemand() {
+			add(k, s.airings)
+		}
 	}
 	for k, airings := range t.restored {
 		add(k, airings)

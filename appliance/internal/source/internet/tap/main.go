@@ -16,9 +16,15 @@ import (
 	"log/slog"
 	"os"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/sound"
+	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
 	"github.com/aerialbox/aerial/appliance/internal/source/internet"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
 
 func main() {
@@ -33,27 +39,23 @@ func main() {
 }
 
 func run(ctx context.Context, mode, dir, url string) error {
-	radio, err := internet.New(internet.Options{Dir: dir, Log: slog.Default()})
+	programmes := programme.New(programme.Options{Clock: clock.New(clock.Options{})})
+	catalogue := tuner.NewPool(tuner.Options{Programmes: programmes}).Catalogue
+	radio, err := internet.New(internet.Options{Dir: dir, Catalogue: catalogue, Programmes: programmes, Log: slog.Default()})
 	if err != nil {
 		return err
 	}
-	radio.Configure([]internet.Named{{Name: "Tap", URL: url}}, nil)
+	radio.Configure(settings.Settings{NetRadio: settings.NetRadio{Stations: []settings.NetStation{{Name: "Tap", URL: url}}}}, nil)
+	stream, err := catalogue.Open(ctx, station.Request{Station: "Tap", Priority: station.Job, Decoded: mode == "play"})
+	if err != nil {
+		return err
+	}
 	if mode == "record" {
-		stream, err := radio.Open(ctx, radio.Stations()[0], station.Request{Priority: station.Job, Occasion: "tap"})
-		if err != nil {
-			return err
-		}
-		defer stream.Close()
-		_, err = io.Copy(os.Stdout, internet.NewReader(ctx, stream))
+		_, err = io.Copy(os.Stdout, sound.NewReader(ctx, stream))
 		return err
 	}
-	sound, err := radio.Listen(ctx, "Tap", "")
-	if err != nil {
-		return err
-	}
-	defer sound.Close()
 	mixer, card := speakertest.New()
-	if err := mixer.Play(ctx, sound, nil); err != nil {
+	if err := mixer.Play(ctx, speaker.Buffer(ctx, stream), nil); err != nil {
 		return err
 	}
 	return binary.Write(os.Stdout, binary.LittleEndian, card.Samples())

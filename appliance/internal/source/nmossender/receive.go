@@ -1,4 +1,4 @@
-package nmosnode
+package nmossender
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/drivers/tsinput"
@@ -68,9 +69,12 @@ func interfaceTowards(host netip.Addr) string {
 	}
 	defer conn.Close()
 	local, _ := netip.ParseAddrPort(conn.LocalAddr().String())
-	links, _ := hostLinks()
-	if i := slices.IndexFunc(links, func(l nmos.Link) bool { return l.Addr == local.Addr() }); i >= 0 {
-		return links[i].Interface
+	interfaces, _ := net.Interfaces() // with none, the system chooses
+	for _, ifi := range interfaces {
+		addrs, _ := ifi.Addrs() // it may have just gone
+		if slices.ContainsFunc(addrs, func(a net.Addr) bool { return strings.HasPrefix(a.String(), local.Addr().String()+"/") }) {
+			return ifi.Name
+		}
 	}
 	return ""
 }

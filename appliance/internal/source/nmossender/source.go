@@ -1,4 +1,4 @@
-package nmosnode
+package nmossender
 
 import (
 	"context"

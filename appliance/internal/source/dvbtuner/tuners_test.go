@@ -12,6 +12,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -51,7 +52,7 @@ func (s sparse) Read(p []byte) (int, error) {
 type site struct {
 	*testing.T
 	*dvbtest.Host
-	keeper *Keeper
+	tuners *Tuners
 	pool   *tuner.Pool
 	clock  *clock.Clock
 	table  *programme.Table
@@ -70,11 +71,12 @@ func (s *site) boot(dataDir string) {
 	s.clock = clock.New(clock.Options{})
 	s.table = programme.New(programme.Options{Clock: s.clock})
 	s.pool = tuner.NewPool(tuner.Options{Clock: s.clock, Programmes: s.table})
-	s.keeper = NewKeeper(Options{Host: s.Host, Pool: s.pool, File: File(dataDir), All: true, SystemTimeSound: func() bool { return false }, Log: slog.New(slog.DiscardHandler)})
+	s.tuners = New(Options{Host: s.Host, Pool: s.pool, File: File(dataDir), Settings: settings.Default, SystemTimeSound: func() bool { return false }, Log: slog.New(slog.DiscardHandler)})
+	s.tuners.Configure(settings.Default(), nil)
 	ctx, cancel := context.WithCancel(s.Context())
 	var running sync.WaitGroup
-	keeper := s.keeper
-	running.Go(func() { _ = keeper.Run(ctx) })
+	tuners := s.tuners
+	running.Go(func() { _ = tuners.Run(ctx) })
 	s.stop = func() { cancel(); running.Wait() }
 	s.Cleanup(s.stop)
 }
@@ -110,12 +112,12 @@ func inTown(t *testing.T, test func(s *site, dataDir string)) {
 		s.transmit(522e6, dvb.DVBT, mux(3, 3), 2*time.Second) // a relay of it
 		s.transmit(400e6, dvb.DVBT2, mux(4, 5), 0)
 		s.boot(dataDir)
-		s.await(wanted.NoTuner, 0)
+		s.await(station.NoTuner, 0)
 		time.Sleep(time.Minute)
 		s.Plug(0)
-		s.await(wanted.Scanning, 5*time.Second)
+		s.await(station.Scanning, 5*time.Second)
 		time.Sleep(time.Minute)
-		if p := s.keeper.Status(); p.State != "scanning" || p.Done == 0 || p.Done >= p.Total || p.Tuning == "" {
+		if p := s.tuners.Status(); p.State != "scanning" || p.Done == 0 || p.Done >= p.Total || p.Tuning == "" {
 			t.Errorf("progress: %+v", p)
 		}
 		s.await(station.Locked, 6*time.Minute)
@@ -127,7 +129,7 @@ func inTown(t *testing.T, test func(s *site, dataDir string)) {
 func TestFindsTheBestMultiplexAndRemembersIt(t *testing.T) {
 	inTown(t, func(s *site, dataDir string) {
 		var got []string
-		for _, m := range s.keeper.Status().Multiplexes {
+		for _, m := range s.tuners.Status().Multiplexes {
 			got = append(got, fmt.Sprint(m.Name, " ", m.Clock, " ", m.Chosen))
 		}
 		if want := "Mux 4 sound true, Mux 3 sound false, Mux 1 sound false, Mux 2 doubtful false"; strings.Join(got, ", ") != want || len(s.pool.Catalogue.Stations()) != 19 {
@@ -151,9 +153,12 @@ func TestTunerDisappearsAndReturns(t *testing.T) {
 		}
 		defer stream.Close()
 		s.Unplug(0)
-		s.await(wanted.NoTuner, 5*time.Second)
+		s.await(station.NoTuner, 5*time.Second)
 		s.expectClock(clock.Holdover, "DVBT2 400 MHz")
-		if _, err := stream.Next(s.Context()); !errors.Is(err, station.ErrRemoved) {
+		for err == nil { // what came before the end is still delivered
+			_, err = stream.Next(s.Context())
+		}
+		if !errors.Is(err, station.ErrRemoved) {
 			t.Errorf("the listener got %v", err)
 		}
 		s.Plug(1)
@@ -197,8 +202,8 @@ func TestAJobOutranksTheBridge(t *testing.T) {
 		sharing.Close()
 		time.Sleep(5 * time.Second)
 		s.expectClock(clock.Locked, "DVBT2 400 MHz")
-		if n := len(s.table.Snapshot().Entries); n != 5 || s.keeper.Status().State != "done" {
-			t.Errorf("%d services afterwards; %+v", n, s.keeper.Status())
+		if n := len(s.table.Snapshot().Entries); n != 5 || s.tuners.Status().State != "done" {
+			t.Errorf("%d services afterwards; %+v", n, s.tuners.Status())
 		}
 	})
 }
@@ -223,10 +228,10 @@ func TestSecondTunerJoinsTheTableAndTakesTheJobs(t *testing.T) {
 func TestLostMultiplexLeadsToANewScan(t *testing.T) {
 	inTown(t, func(s *site, _ string) {
 		s.Silence(400e6)
-		s.await(wanted.NoSignal, 10*time.Second)
+		s.await(station.NoSignal, 10*time.Second)
 		s.await(station.Locked, 20*time.Minute)
 		s.expectClock(clock.Locked, "DVBT 506 MHz")
-		if all := s.keeper.Status().Multiplexes; len(all) != 4 || !all[3].Missing {
+		if all := s.tuners.Status().Multiplexes; len(all) != 4 || !all[3].Missing {
 			t.Errorf("%+v", all)
 		}
 	})
@@ -238,17 +243,17 @@ func TestEachFailureHasItsOwnMessage(t *testing.T) {
 		s := &site{T: t, Host: new(dvbtest.Host)}
 		s.Plug(0)
 		s.boot(dataDir)
-		s.await(wanted.NoSignal, 6*time.Minute)
+		s.await(station.NoSignal, 6*time.Minute)
 		s.Transmit(474e6, dvbtest.Transmitter{})
-		s.await(wanted.NoLock, 6*time.Minute)
+		s.await(station.NoLock, 6*time.Minute)
 		s.transmit(474e6, "", mux(1, 1), 0) // the aerial is turned
 		time.Sleep(8 * time.Minute)
-		if s.expectClock(clock.Locked, "DVBT2 474 MHz"); s.keeper.Status().State != "done" {
-			t.Errorf("%+v", s.keeper.Status())
+		if s.expectClock(clock.Locked, "DVBT2 474 MHz"); s.tuners.Status().State != "done" {
+			t.Errorf("%+v", s.tuners.Status())
 		}
 	})
 	seen := map[string]bool{}
-	for _, c := range []station.Condition{wanted.NoTuner, wanted.NoSignal, wanted.NoLock, wanted.NoTime} {
+	for _, c := range []station.Condition{station.NoTuner, station.NoSignal, station.NoLock, station.NoTime} {
 		message, advice := c.Explain()
 		if seen[message] || seen[advice] || advice == "" {
 			t.Errorf("%s: %q, %q", c, message, advice)
@@ -264,11 +269,11 @@ func TestCableNeedsAChannelFile(t *testing.T) {
 		s.Plug(0, dvb.DVBC)
 		s.transmit(346e6, dvb.DVBC, mux(1, 1), 0)
 		s.boot(dataDir)
-		s.await(wanted.Idle, 5*time.Second)
-		if _, err := s.keeper.Scan(nil); err == nil || !strings.Contains(err.Error(), "channel file") {
+		s.await(station.Idle, 5*time.Second)
+		if _, err := s.tuners.Scan(nil); err == nil || !strings.Contains(err.Error(), "channel file") {
 			t.Errorf("scanning nothing: %v", err)
 		}
-		started, err := s.keeper.Scan([]byte("[A]\nDELIVERY_SYSTEM = DVBC/ANNEX_A\nFREQUENCY = 346000000\nSYMBOL_RATE = 6900000\n[B]\nDELIVERY_SYSTEM = ATSC\nFREQUENCY = 57000000\n"))
+		started, err := s.tuners.Scan([]byte("[A]\nDELIVERY_SYSTEM = DVBC/ANNEX_A\nFREQUENCY = 346000000\nSYMBOL_RATE = 6900000\n[B]\nDELIVERY_SYSTEM = ATSC\nFREQUENCY = 57000000\n"))
 		if err != nil || started.Imported != 1 || len(started.Skipped) != 1 {
 			t.Fatalf("%+v, %v", started, err)
 		}
@@ -287,13 +292,14 @@ func TestNewSettingsLeaveNothingOfTheOldMultiplex(t *testing.T) {
 	})
 }
 
-// The keeper holds its lock while it waits for an unplugged tuner's scan to end.
+// The tuners holds its lock while it waits for an unplugged tuner's scan to end.
 func TestAScanNeverWaitsForTheKeeper(t *testing.T) {
 	dataDir := t.TempDir()
 	synctest.Test(t, func(t *testing.T) {
 		s := &site{T: t, Host: new(dvbtest.Host)}
 		s.Plug(0)
-		k := NewKeeper(Options{Host: s.Host, Pool: tuner.NewPool(tuner.Options{}), File: File(dataDir), All: true, SystemTimeSound: func() bool { return false }, Log: slog.New(slog.DiscardHandler)})
+		k := New(Options{Host: s.Host, Pool: tuner.NewPool(tuner.Options{}), File: File(dataDir), Settings: settings.Default, SystemTimeSound: func() bool { return false }, Log: slog.New(slog.DiscardHandler)})
+		k.Configure(settings.Default(), nil)
 		k.step(t.Context())
 		k.mu.Lock()
 		before := len(s.Tunings())
@@ -305,4 +311,16 @@ func TestAScanNeverWaitsForTheKeeper(t *testing.T) {
 		k.mu.Unlock()
 		k.scans.Wait()
 	})
+}
+
+func TestMultiplexesOnOneFrequencyHaveTheirOwnNames(t *testing.T) {
+	for want, tuning := range map[string]dvb.Tuning{
+		"DVBT2 490 MHz":       {System: dvb.DVBT2, Frequency: 490e6, HasPLP: true},
+		"DVBT2 490 MHz PLP 1": {System: dvb.DVBT2, Frequency: 490e6, HasPLP: true, PLP: 1},
+		"DVBS 11000 MHz H":    {Frequency: 11e9, Polarisation: "h"},
+	} {
+		if got := poolTuning(tuning).String(); got != want {
+			t.Errorf("%q, not %q", got, want)
+		}
+	}
 }

@@ -1,4 +1,4 @@
-package multiplex
+package dvbtuner
 
 import (
 	"context"
@@ -7,6 +7,8 @@ import (
 	"io"
 	"strings"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -19,12 +21,12 @@ import (
 // Adapter is a tuner.Device that is a DVB tuner of this machine.
 type Adapter struct {
 	dvb.Adapter
-	Host dvb.Host
-	Text dvbsi.Decoder
+	Host     dvb.Host
+	Settings func() settings.Settings
 }
 
-// PoolTuning returns a DVB tuning in the pool's terms.
-func PoolTuning(t dvb.Tuning) station.Tuning {
+// poolTuning returns a DVB tuning in the pool's terms.
+func poolTuning(t dvb.Tuning) station.Tuning {
 	band := station.Band(strings.ToUpper(string(t.System)))
 	switch {
 	case band != "":
@@ -86,15 +88,15 @@ func (a *Adapter) Receive(ctx context.Context, t station.Tuning, sink *tuner.Sin
 	if unlocked := errors.Is(err, dvb.ErrNoSignal) || errors.Is(err, dvb.ErrNoLock); err != nil && (!unlocked || tuning.System == "") {
 		return err
 	}
-	src, err := ReadTuner(ctx, hardware)
+	src, err := readTuner(ctx, hardware)
 	if err != nil {
 		return err
 	}
-	return receive(ctx, src, a.Text, sink, (&meter{hardware: hardware}).measure)
+	return multiplex.Receive(ctx, src, a.Settings, sink, (&meter{hardware: hardware}).measure)
 }
 
-// ReadTuner returns a tuner's stream, whose reads end with ctx.
-func ReadTuner(ctx context.Context, hardware dvb.Tuner) (io.Reader, error) {
+// readTuner returns a tuner's stream, whose reads end with ctx.
+func readTuner(ctx context.Context, hardware dvb.Tuner) (io.Reader, error) {
 	// The whole multiplex; on hardware that cannot pass it, the tables at least.
 	_, err := hardware.SetPIDs(dvb.AllPIDs, mpegts.PIDPAT, dvbsi.PIDNIT, dvbsi.PIDSDT, dvbsi.PIDEIT, dvbsi.PIDTDT)
 	return tunerReader{ctx, hardware}, err

@@ -13,11 +13,12 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/settings"
+	"github.com/aerialbox/aerial/appliance/internal/source"
 	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/dvb"
-	"github.com/aerialbox/aerial/protocols/dvbsi"
 )
 
 const (
@@ -32,34 +33,35 @@ const (
 	standbyDelay = time.Minute
 )
 
-// Options configures a Keeper.
+// Options configures Tuners.
 type Options struct {
 	Host dvb.Host
 	Pool *tuner.Pool
 	File store.File[Plan]
-	// All takes every adapter. Named has those of dvb:// sources, each with its
-	// tuning, or the zero one if it is to find its own.
-	All   bool
-	Named map[int]dvb.Tuning
-	Text  dvbsi.Decoder
-	// ChannelWidth chooses the raster: see dvb.Raster.
-	ChannelWidth int
+	// Settings returns those in force.
+	Settings func() settings.Settings
 	// SystemTimeSound and Earliest are passed to each Survey.
 	SystemTimeSound func() bool
 	Earliest        time.Time
 	Log             *slog.Logger
 }
 
-// Keeper looks after the machine's DVB tuners.
-type Keeper struct {
+// Tuners looks after the machine's DVB tuners.
+type Tuners struct {
 	Options
 	wake  chan struct{}
 	scans sync.WaitGroup
+	// broken shows the sources that cannot be parsed.
+	broken source.Each
 	// progress is not under mu, which is held while waiting for a scan to let
 	// go of an unplugged tuner.
 	progress atomic.Pointer[Progress]
 
-	mu      sync.Mutex
+	mu sync.Mutex
+	// all takes every adapter. named has those of dvb:// sources, each with its
+	// tuning, or the zero one if it is to find its own.
+	all     bool
+	named   map[int]dvb.Tuning
 	plan    Plan
 	units   map[int]*unit
 	problem string // the last error in listing the adapters
@@ -79,9 +81,12 @@ type unit struct {
 	patience time.Duration
 }
 
-// NewKeeper returns a Keeper that knows the stored plan.
-func NewKeeper(o Options) *Keeper {
-	k := &Keeper{Options: o, wake: make(chan struct{}, 1), units: make(map[int]*unit), status: Status{State: "idle"}}
+// New returns Tuners that know the stored plan.
+func New(o Options) *Tuners {
+	k := &Tuners{Options: o, wake: make(chan struct{}, 1), units: make(map[int]*unit), status: Status{State: "idle"}}
+	k.broken.Start = func(e source.Entry) func() {
+		return multiplex.Broken(o.Pool.FreeID("source", e.Place), "dvb:", check(e.Text)).AddTo(o.Pool).Remove
+	}
 	var err error
 	if k.plan, err = o.File.Load(); err != nil {
 		o.Log.Warn("the last scan cannot be used", "error", err)
@@ -89,59 +94,74 @@ func NewKeeper(o Options) *Keeper {
 	return k
 }
 
-// Run keeps the tuners in the pool and on their multiplexes until ctx ends.
-func (k *Keeper) Run(ctx context.Context) error {
-	defer func() {
-		k.scans.Wait()
-		k.mu.Lock()
-		defer k.mu.Unlock()
-		// Unlike a tuner that is unplugged, these may not come back: the
-		// settings may now name another multiplex, or a stream.
-		for _, u := range k.units {
-			u.receiver.ClearHome(station.Idle)
-		}
-		k.follow(nil)
-	}()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	for k.All || len(k.Named) > 0 {
-		k.step(ctx)
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-k.wake:
-		case <-time.After(pollEvery):
+// Configure implements source.Running. A tuner whose source is as it was stays on its multiplex.
+func (k *Tuners) Configure(s settings.Settings, own []source.Entry) {
+	k.broken.Configure(s, slices.DeleteFunc(slices.Clone(own), func(e source.Entry) bool { return check(e.Text) == nil }))
+	named := make(map[int]dvb.Tuning)
+	for _, e := range own {
+		if index, tuning, err := dvb.ParseURL(e.Text); err == nil {
+			named[index] = tuning
 		}
 	}
-	return nil
+	k.take(len(s.Sources) == 0, named)
 }
 
-func (k *Keeper) poke() {
-	select {
-	case k.wake <- struct{}{}:
-	default:
-	}
-}
-
-func (k *Keeper) step(ctx context.Context) {
-	adapters, err := k.Host.Adapters()
+// take says which adapters to use.
+func (k *Tuners) take(all bool, named map[int]dvb.Tuning) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	if all == k.all && maps.Equal(named, k.named) {
+		return
+	}
+	k.all, k.named = all, named
+	for index, u := range k.units {
+		if !k.wants(index) {
+			// Unlike a tuner that is unplugged it will not be back, so its stations go too.
+			u.receiver.ClearHome(station.Idle)
+			u.receiver.Remove()
+			delete(k.units, index)
+		}
+	}
+	k.assign()
+	supervise.Nudge(k.wake)
+}
+
+func (k *Tuners) wants(index int) bool {
+	_, named := k.named[index]
+	return k.all || named
+}
+
+// Run implements source.Running. It keeps the tuners in the pool and on their multiplexes.
+func (k *Tuners) Run(ctx context.Context) error {
+	defer k.take(false, nil)
+	defer k.scans.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	for k.step(ctx); supervise.Sleep(ctx, pollEvery, k.wake); {
+		k.step(ctx)
+	}
+	return k.broken.Run(ctx)
+}
+
+func (k *Tuners) step(ctx context.Context) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if !k.all && len(k.named) == 0 {
+		return
+	}
+	adapters, err := k.Host.Adapters()
 	if err != nil && err.Error() != k.problem {
 		k.problem = err.Error()
 		k.Log.Warn("a DVB adapter cannot be used", "error", err)
 	}
-	k.follow(slices.DeleteFunc(adapters, func(a dvb.Adapter) bool {
-		_, named := k.Named[a.Index]
-		return !k.All && !named
-	}))
+	k.follow(slices.DeleteFunc(adapters, func(a dvb.Adapter) bool { return !k.wants(a.Index) }))
 	if u := k.due(); u != nil {
 		k.start(ctx, u)
 	}
 }
 
 // follow brings the pool into line with the adapters that are plugged in.
-func (k *Keeper) follow(adapters []dvb.Adapter) {
+func (k *Tuners) follow(adapters []dvb.Adapter) {
 	before := len(k.units)
 	maps.DeleteFunc(k.units, func(_ int, u *unit) bool {
 		gone := !slices.ContainsFunc(adapters, func(a dvb.Adapter) bool {
@@ -157,7 +177,7 @@ func (k *Keeper) follow(adapters []dvb.Adapter) {
 	for _, a := range adapters {
 		if k.units[a.Index] == nil {
 			k.Log.Info("found a tuner", "tuner", a.Name, "adapter", a.Index)
-			receiver := k.Pool.Add(&multiplex.Adapter{Adapter: a, Host: k.Host, Text: k.Text})
+			receiver := k.Pool.Add(&Adapter{Adapter: a, Host: k.Host, Settings: k.Settings})
 			k.units[a.Index], changed = &unit{adapter: a, receiver: receiver, lastGood: time.Now(), patience: lostAfter}, true
 		}
 	}
@@ -166,15 +186,15 @@ func (k *Keeper) follow(adapters []dvb.Adapter) {
 	}
 }
 
-func (k *Keeper) inOrder() []*unit {
+func (k *Tuners) inOrder() []*unit {
 	return slices.SortedFunc(maps.Values(k.units), func(a, b *unit) int { return a.adapter.Index - b.adapter.Index })
 }
 
-func (k *Keeper) pinned(u *unit) bool { return k.Named[u.adapter.Index] != dvb.Tuning{} }
+func (k *Tuners) pinned(u *unit) bool { return k.named[u.adapter.Index] != dvb.Tuning{} }
 
 // assign gives each tuner the best multiplex that no other has. The first
 // serves the bridge; the others add to its table until something needs them.
-func (k *Keeper) assign() {
+func (k *Tuners) assign() {
 	free := k.inOrder()
 	var taken []dvb.Tuning
 	give := func(i int, t dvb.Tuning, priority station.Priority, timeDelay time.Duration) {
@@ -182,11 +202,11 @@ func (k *Keeper) assign() {
 			priority, timeDelay = station.Bridge, 0
 		}
 		free[i].receiver.SetTimeDelay(timeDelay)
-		free[i].receiver.SetHome(multiplex.PoolTuning(t), priority)
+		free[i].receiver.SetHome(poolTuning(t), priority)
 		free, taken = slices.Delete(free, i, i+1), append(taken, t)
 	}
 	for i := slices.IndexFunc(free, k.pinned); i >= 0; i = slices.IndexFunc(free, k.pinned) {
-		give(i, k.Named[free[i].adapter.Index], station.Bridge, standbyDelay)
+		give(i, k.named[free[i].adapter.Index], station.Bridge, standbyDelay)
 	}
 	var stations []station.Station
 	for _, m := range k.plan.Multiplexes {
@@ -213,7 +233,7 @@ func (k *Keeper) assign() {
 		case u.result == nil || len(u.result.Multiplexes) > 0:
 			u.receiver.ClearHome(station.Idle)
 		case u.result.Unlocked != nil: // resting there gives a meter to turn the aerial by
-			u.receiver.SetHome(multiplex.PoolTuning(*u.result.Unlocked), station.Background)
+			u.receiver.SetHome(poolTuning(*u.result.Unlocked), station.Background)
 		default:
 			u.receiver.ClearHome(station.NoSignal)
 		}
@@ -222,7 +242,7 @@ func (k *Keeper) assign() {
 
 // due returns the tuner that should scan now, if one should. By itself the box
 // scans only while none of its tuners has a multiplex.
-func (k *Keeper) due() *unit {
+func (k *Tuners) due() *unit {
 	var due *unit
 	receiving := false
 	for _, u := range k.inOrder() {
@@ -232,7 +252,7 @@ func (k *Keeper) due() *unit {
 		if locked && known {
 			u.lastGood, u.patience, receiving = time.Now(), lostAfter, true
 		}
-		if !slices.ContainsFunc(k.plan.Candidates(k.ChannelWidth), func(t dvb.Tuning) bool { return fits(u.adapter, t) }) {
+		if !slices.ContainsFunc(k.plan.Candidates(k.Settings().DVB.ChannelWidth*1e6), func(t dvb.Tuning) bool { return fits(u.adapter, t) }) {
 			continue
 		}
 		// With nothing known, scan at first, and as soon as a weak signal locks.
@@ -249,13 +269,13 @@ func (k *Keeper) due() *unit {
 	return due
 }
 
-func (k *Keeper) start(ctx context.Context, u *unit) {
+func (k *Tuners) start(ctx context.Context, u *unit) {
 	ctx, k.cancel = context.WithCancel(ctx)
 	k.asked, k.status = false, Status{State: "scanning", Receiver: u.adapter.Name}
 	k.Log.Info("scanning", "tuner", u.adapter.Name)
-	candidates := k.plan.Candidates(k.ChannelWidth)
+	candidates := k.plan.Candidates(k.Settings().DVB.ChannelWidth * 1e6)
 	k.progress.Store(nil)
-	survey := Survey{Text: k.Text, SystemTimeSound: k.SystemTimeSound(), Earliest: k.Earliest, Progress: func(p Progress) { k.progress.Store(&p) }}
+	survey := Survey{Text: k.Settings().DVB.Text(), SystemTimeSound: k.SystemTimeSound(), Earliest: k.Earliest, Progress: func(p Progress) { k.progress.Store(&p) }}
 	k.scans.Go(func() {
 		var result Result
 		err := u.receiver.Borrow(ctx, station.Operator, "a scan", func(ctx context.Context) error {
@@ -273,12 +293,12 @@ func (k *Keeper) start(ctx context.Context, u *unit) {
 	})
 }
 
-func (k *Keeper) finish(u *unit, result Result, err error) {
+func (k *Tuners) finish(u *unit, result Result, err error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.cancel()
 	k.cancel, u.lastGood = nil, time.Now()
-	u.patience = min(firstRetry<<min(u.scans, 8), lostAfter)
+	u.patience = supervise.BackOff(u.scans+1, firstRetry, lostAfter)
 	u.scans++
 	switch {
 	case errors.Is(err, context.Canceled):

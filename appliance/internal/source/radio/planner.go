@@ -5,8 +5,10 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
@@ -34,34 +36,20 @@ type ScanStatus struct {
 	Error string `json:"error,omitempty"`
 }
 
-// keeper decides where a device rests, and runs its scans.
-type keeper struct {
+// planner decides where a device rests, and runs its scans.
+type planner struct {
 	*device
 	home     station.Tuning
 	priority station.Priority
-	picked   bool // the home is the keeper's own choice
+	picked   bool // the home is the planner's own choice
 	heardAt  time.Time
-	nextScan time.Time // no scan of the keeper's own before then
+	nextScan time.Time // no scan of the planner's own before then
 	listed   []station.Station
 }
 
-// errUnplugged is the cause with which an unplugged dongle's keeper is stopped.
-var errUnplugged = errors.New("the dongle was unplugged")
-
-// keep runs until ctx ends, and then takes the device out of the pool.
-func (k *keeper) keep(ctx context.Context) {
-	defer func() {
-		k.radio.tuners.SetStations(k.id, nil)
-		// The station of an unplugged dongle stays, as stale, for when it is
-		// back. New settings may name another station, or none.
-		if !errors.Is(context.Cause(ctx), errUnplugged) {
-			k.leaveHome(station.Idle)
-		}
-		k.receiver.Remove()
-	}()
-	ticker := time.NewTicker(reviewEvery)
-	defer ticker.Stop()
-	for {
+// run works until ctx ends.
+func (k *planner) run(ctx context.Context) {
+	for ; ctx.Err() == nil; supervise.Sleep(ctx, reviewEvery, k.wake) {
 		k.mu.Lock()
 		asked := k.wantScan
 		k.wantScan = false
@@ -74,16 +62,10 @@ func (k *keeper) keep(ctx context.Context) {
 			k.runScan(ctx, station.Listener)
 		}
 		k.review()
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		case <-k.wake:
-		}
 	}
 }
 
-func (k *keeper) needsScan() bool {
+func (k *planner) needsScan() bool {
 	if !k.picked || time.Now().Before(k.nextScan) {
 		return false
 	}
@@ -96,7 +78,7 @@ func (k *keeper) needsScan() bool {
 	return time.Since(k.heardAt) > rescanLost
 }
 
-func (k *keeper) runScan(ctx context.Context, priority station.Priority) {
+func (k *planner) runScan(ctx context.Context, priority station.Priority) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	show := func(status ScanStatus) {
@@ -105,7 +87,9 @@ func (k *keeper) runScan(ctx context.Context, priority station.Priority) {
 		k.scan, k.stopScan = status, stop
 	}
 	err := k.receiver.Borrow(ctx, priority, "a scan", func(ctx context.Context) error {
-		survey, err := k.survey(ctx, func(p Progress) { show(ScanStatus{Running: true, Progress: p}) })
+		scanner, set := k.opener, k.radio.settings.Load()
+		scanner.scanFrom, scanner.scanTo = hertz(set.ScanFrom), hertz(set.ScanTo)
+		survey, err := scanner.survey(ctx, func(p Progress) { show(ScanStatus{Running: true, Progress: p}) })
 		if err == nil {
 			k.log.Info("scanned the FM band", "stations", len(survey.Stations))
 			k.radio.memory.surveyed(k.site(), survey, !k.tunable())
@@ -133,17 +117,21 @@ func (k *keeper) runScan(ctx context.Context, priority station.Priority) {
 	show(status)
 }
 
-func (k *keeper) leaveHome(why station.Condition) {
+func (k *planner) leaveHome(why station.Condition) {
 	k.home = station.Tuning{}
 	k.receiver.ClearHome(why)
 }
 
 // review brings the pool's stations and the device's home up to date.
-func (k *keeper) review() {
+func (k *planner) review() {
 	known := k.radio.memory.site(k.site())
 	var stations []station.Station
 	for _, s := range known.Stations {
-		stations = append(stations, station.Station{Name: s.Label(), Kind: programme.Radio, Tuning: tuning(fm.WFM, s.Frequency)})
+		found := station.Station{Name: s.Label(), Kind: programme.Radio, Tuning: tuning(fm.WFM, s.Frequency)}
+		if pi, err := strconv.ParseUint(s.PI, 16, 16); err == nil {
+			found.Key = programme.Key{FM: true, Service: uint16(pi)}
+		}
+		stations = append(stations, found)
 	}
 	if !slices.Equal(stations, k.listed) {
 		k.listed = stations
@@ -155,7 +143,7 @@ func (k *keeper) review() {
 		if !k.radio.leads(k.device) {
 			return // a spare, for listeners and jobs
 		}
-		frequency := cmp.Or(hertz(k.radio.settings.Frequency), known.Chosen)
+		frequency := cmp.Or(hertz(k.radio.settings.Load().Frequency), known.Chosen)
 		if frequency == 0 {
 			status := k.radio.clock.Status()
 			onDVB := status.Kind == clock.DVB && status.State == clock.Locked
