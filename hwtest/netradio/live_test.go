@@ -9,8 +9,8 @@ import (
 	"math"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -76,7 +76,7 @@ func TestStreams(t *testing.T) {
 // sameSound compares what was played with ffmpeg's decoding, sample by sample.
 // Silence that the mixer put in is measured, not judged: on a busy machine the
 // encoder itself runs late. TestPlayingIsSampleContinuousThroughFaults, in
-// appliance/internal/netradio, forbids it on a fake clock.
+// appliance/internal/source/internet, forbids it on a fake clock.
 func sameSound(t *testing.T, got, want []byte) {
 	const frame, tolerance = 4, 8
 	sample := func(b []byte, channel int) int { return int(int16(binary.LittleEndian.Uint16(b[2*channel:]))) }
@@ -181,7 +181,16 @@ func heAAC(t *testing.T, tap string) {
 	if got := rig.Output(t, tap, "record", t.TempDir(), byAddress(s)); len(got) < len(sent)*9/10 || !bytes.Contains(sent, []byte(got)) {
 		t.Errorf("recorded %d of %d bytes, or changed them", len(got), len(sent))
 	}
-	if out, err := exec.CommandContext(t.Context(), tap, "play", t.TempDir(), byAddress(s)).CombinedOutput(); err == nil || !bytes.Contains(out, []byte("HE-AAC")) {
-		t.Errorf("playing gave %.200q, %v", out, err)
+	// The core alone lacks the top octave, so only the level is compared.
+	level := func(pcm []byte) float64 {
+		var sum float64
+		for sample := range slices.Chunk(pcm, 2) {
+			sum += math.Pow(float64(int16(binary.LittleEndian.Uint16(sample))), 2)
+		}
+		return sum
+	}
+	got, want := level([]byte(rig.Output(t, tap, "play", t.TempDir(), byAddress(s)))), level(ffmpeg(t, "-v", "quiet", "-i", byAddress(s), "-f", "s16le", "-"))
+	if difference := 10 * math.Log10(got/want); !(math.Abs(difference) < 2) {
+		t.Errorf("it plays %.1f dB louder than by ffmpeg", difference)
 	}
 }

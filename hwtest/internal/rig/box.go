@@ -11,6 +11,7 @@ import (
 
 // BoxOptions describes an `aerial run` on loopback.
 type BoxOptions struct {
+	Program  string // default: aerial
 	Sources  []string
 	Settings string // the text of aerial.toml
 	DataDir  string // default: a new one
@@ -43,7 +44,7 @@ func StartBox(t testing.TB, o BoxOptions) *Box {
 	for _, source := range o.Sources {
 		args = append(args, "--source", source)
 	}
-	b := &Box{Process: Start(t, Aerial(t), args...), BoxOptions: o, Bridge: fmt.Sprintf("127.0.0.1:%d", o.BasePort)}
+	b := &Box{Process: Start(t, cmp.Or(o.Program, Aerial(t)), args...), BoxOptions: o, Bridge: fmt.Sprintf("127.0.0.1:%d", o.BasePort)}
 	b.URL = "http://" + b.Bridge
 	Eventually(t, "the box to serve", func() error {
 		select {
