@@ -131,8 +131,9 @@ type board struct {
 // awaitBoard returns the board's status once it is as wanted. The box may restart meanwhile.
 func awaitBoard(t *testing.T, vm *pivm.VM, what string, wanted func(board) bool) (b board) {
 	t.Helper()
+	began := time.Now()
 	vm.Eventually(t, what, func() error {
-		ctx, cancel := context.WithTimeout(t.Context(), 3*time.Second)
+		ctx, cancel := context.WithTimeout(t.Context(), pivm.Timeout(began))
 		defer cancel()
 		status, body, err := vm.Do(ctx, "GET", "/api/board", nil)
 		if err != nil {

@@ -3,15 +3,10 @@
 package netradio
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"fmt"
-	"io"
-	"math"
 	"net/http"
 	"net/url"
-	"os"
-	"slices"
 	"strconv"
 	"sync/atomic"
 	"testing"
@@ -35,29 +30,6 @@ func alarms(t *testing.T, vm *pivm.VM) (s alarmStatus) {
 	return s
 }
 
-// ear follows QEMU's audio file. Going over all of it at each check would take
-// the processor from the emulator.
-type ear struct {
-	path   string
-	frames int64
-}
-
-// more returns the left channel of what has been played since the last call.
-func (e *ear) more() (left []int16) {
-	const header, frame = 44, 4
-	f, err := os.Open(e.path)
-	if err != nil {
-		return nil
-	}
-	defer f.Close()
-	data, _ := io.ReadAll(io.NewSectionReader(f, header+frame*e.frames, math.MaxInt32))
-	for ; len(data) >= frame; data = data[frame:] {
-		left = append(left, int16(binary.LittleEndian.Uint16(data)))
-	}
-	e.frames += int64(len(left))
-	return left
-}
-
 // soonestAlarm returns the first alarm time that leaves room for the muted
 // start. Alarms are set to the minute, but the guest's clock starts in 1970,
 // when Liberia's minutes began half a minute after everyone else's.
@@ -73,21 +45,6 @@ func soonestAlarm(t *testing.T, now time.Time) (due time.Time) {
 		}
 	}
 	return due
-}
-
-// pitched counts the 20 ms blocks that are loud and nearly all of one pitch.
-func pitched(samples []int16, hertz float64) (blocks int) {
-	for block := range slices.Chunk(samples, 960) {
-		var re, im, energy float64
-		for i, s := range block {
-			sin, cos := math.Sincos(2 * math.Pi * hertz * float64(i) / 48000)
-			re, im, energy = re+float64(s)*cos, im+float64(s)*sin, energy+float64(s)*float64(s)
-		}
-		if n := float64(len(block)); energy > n*100*100 && 2*(re*re+im*im)/n > 0.8*energy {
-			blocks++
-		}
-	}
-	return blocks
 }
 
 func TestAlarmInTheImage(t *testing.T) {
@@ -128,32 +85,35 @@ func TestAlarmInTheImage(t *testing.T) {
 		Settings: fmt.Sprintf("[netradio]\nsnooze_pin = \"GPIO23\"\n[[netradio.station]]\nname = \"Morning\"\nurl = %q\n", selectorURL+selection),
 	})
 
-	due, card := soonestAlarm(t, alarms(t, vm).Now), ear{path: vm.AudioFile}
+	due, card := soonestAlarm(t, alarms(t, vm).Now), vm.Ear()
 	vm.Call(t, "POST", "/api/alarm/alarms", fmt.Sprintf(`{"time": %q, "zone": %q, "station": "Morning", "fallback": "94.2", "volume": 100, "ramp_seconds": 2}`,
 		due.Format("15:04"), due.Location()))
-	var margin time.Duration
+	var margin, muted time.Duration
 	vm.Eventually(t, "the alarm's minute", func() error {
-		played := card.more() // before asking the time, so all of it was played before that time
+		played := card.Listen(t) // before asking the time, so all of it was played before that time
 		now := alarms(t, vm).Now
 		if !now.Before(due) {
 			return nil
 		}
-		if margin = due.Sub(now); slices.ContainsFunc(played, func(s int16) bool { return s != 0 }) {
+		if margin = due.Sub(now); !played.Silent() {
 			t.Fatalf("there was sound %v before the alarm", margin)
 		}
+		muted += played.Duration()
 		time.Sleep(margin / 2) // each check takes the processor from the guest
 		return fmt.Errorf("%v to go", margin)
 	})
 	if margin == 0 {
 		t.Fatal("the minute came before the first check")
 	}
-	t.Logf("silent when last checked, %v before the minute, with %.1f s played muted", margin, float64(card.frames)/48000)
+	t.Logf("silent when last checked, %v before the minute, with %.1f s played muted", margin, muted.Seconds())
 
 	hear := func(what string, hertz float64) {
-		blocks := 0
+		var sound pivm.Sound
 		vm.Eventually(t, what, func() error {
-			if blocks += pitched(card.more(), hertz); blocks < 25 {
-				return fmt.Errorf("%d blocks of %v Hz", blocks, hertz)
+			sound = append(sound, card.Listen(t)...)
+			sound = sound[max(len(sound)-10*48000, 0):] // going over it all would take the processor from the guest
+			if heard := sound.Tone(hertz); heard < time.Second/2 {
+				return fmt.Errorf("%v of %v Hz", heard, hertz)
 			}
 			return nil
 		})

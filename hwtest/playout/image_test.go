@@ -5,10 +5,7 @@ package playout
 import (
 	"bufio"
 	"encoding/base64"
-	"encoding/binary"
 	"fmt"
-	"math"
-	"math/cmplx"
 	"net"
 	"os"
 	"path/filepath"
@@ -42,48 +39,34 @@ func pinLevel(monitor string, pin int) (bool, error) {
 	return false, fmt.Errorf("no answer from QEMU's monitor")
 }
 
-// toneSeconds measures how much of a 16-bit stereo WAV file is a given tone,
-// in stretches of 20 ms.
-func toneSeconds(wav []byte, hertz float64) (total float64) {
-	if len(wav) < 44 {
-		return 0
-	}
-	rate := int(binary.LittleEndian.Uint32(wav[24:]))
-	frames := rate / 50
-	for pcm := wav[44:]; len(pcm) >= 4*frames; pcm = pcm[4*frames:] {
-		var energy float64
-		var tone complex128
-		for i := range frames {
-			x := float64(int16(binary.LittleEndian.Uint16(pcm[4*i:])))
-			energy += x * x
-			tone += cmplx.Rect(x, 2*math.Pi*hertz*float64(i)/float64(rate))
+// playTone has a script play 1.5 s of a tone, and checks that the sound card
+// gets it. Each has a script of its own: a starved card takes sound more slowly
+// than the clock runs, so the tones of one script would overlap.
+func playTone(t *testing.T, vm *pivm.VM, ear *pivm.Ear, file, kind string, hertz float64) {
+	path := filepath.Join(t.TempDir(), file)
+	rig.Output(t, rig.Need(t, "ffmpeg", "ffmpeg"), "-v", "error", "-f", "lavfi", "-i", fmt.Sprintf("sine=%g:r=44100:d=1.5", hertz), path)
+	encoded, err := os.ReadFile(path)
+	must(t, err)
+	vm.Call(t, "PUT", "/api/playout/files/tone.json", scriptOf(
+		event(1, "BASE64;"+kind, base64.StdEncoding.EncodeToString(encoded)), event(3600, "text/plain", "the end")))
+	vm.Call(t, "POST", "/api/playout/rehearsal", `{"script": "tone.json"}`)
+	var sound pivm.Sound
+	vm.Eventually(t, file+" to play to its end", func() error {
+		if sound = append(sound, ear.Listen(t)...); sound.Silent() || ear.Playing {
+			return fmt.Errorf("the card has had %v, silent: %v", sound.Duration(), sound.Silent())
 		}
-		if power := 2 * math.Pow(cmplx.Abs(tone), 2) / float64(frames); energy > 1e4*float64(frames) && power > 0.8*energy {
-			total += 0.02
-		}
+		return nil
+	})
+	heard := sound.Tone(hertz)
+	t.Logf("%s: heard %v of 1.5 s", file, heard)
+	if heard < 1300*time.Millisecond || heard > 1600*time.Millisecond {
+		t.Errorf("%s was not played whole; the status is %s", file, vm.Call(t, "GET", "/api/playout", ""))
 	}
-	return total
 }
 
 func TestImageDrivesAPinASerialPortAndASpeaker(t *testing.T) {
 	t.Parallel()
-	dir := t.TempDir()
-	monitor := filepath.Join(dir, "m")
-	tones := []struct {
-		file, kind string
-		hertz      float64
-	}{{"a.wav", "audio/wav", 500}, {"b.mp3", "audio/mpeg", 1000}, {"c.aac", "audio/aac", 1500}}
-	events := []string{
-		event(0, "INLINE;example.com/gpio", "GPIO17 high; GPIO27 low"), serial(0, "hello from a script"),
-		event(3600, "text/plain", "the end"),
-	}
-	for i, tone := range tones {
-		path := filepath.Join(dir, tone.file)
-		rig.Output(t, rig.Need(t, "ffmpeg", "ffmpeg"), "-v", "error", "-f", "lavfi", "-i", fmt.Sprintf("sine=%g:r=44100:d=1.5", tone.hertz), path)
-		sound, err := os.ReadFile(path)
-		must(t, err)
-		events = append(events, event(1+4*float64(i), "BASE64;"+tone.kind, base64.StdEncoding.EncodeToString(sound)))
-	}
+	monitor := filepath.Join(t.TempDir(), "m")
 	vm := pivm.Start(t, pivm.Options{
 		Serial: true, Audio: true, Devices: []string{"-monitor", "unix:" + monitor + ",server,nowait"},
 		Settings: "[playout]\npins = [\"GPIO17\", \"GPIO27\"]\npins_rest_high = [\"GPIO27\"]\nserial = \"usb:0403:6001\"\nserial_safe = \"safe\"\n",
@@ -113,24 +96,18 @@ func TestImageDrivesAPinASerialPortAndASpeaker(t *testing.T) {
 		return nil
 	})
 	pinsAre(false)
-	vm.Call(t, "PUT", "/api/playout/files/test.json", scriptOf(events...))
+	vm.Call(t, "PUT", "/api/playout/files/test.json", scriptOf(
+		event(0, "INLINE;example.com/gpio", "GPIO17 high; GPIO27 low"), serial(0, "hello from a script"),
+		event(3600, "text/plain", "the end")))
 	vm.Call(t, "POST", "/api/playout/rehearsal", `{"script": "test.json"}`)
 	pinsAre(true)
 	serialIs("hello from a script\n")
-	for _, tone := range tones {
-		vm.Eventually(t, "the tone of "+tone.file+" is heard", func() error {
-			wav, err := os.ReadFile(vm.AudioFile)
-			// An emulator on a busy machine drops much of the sound.
-			if heard := toneSeconds(wav, tone.hertz); err != nil || heard < 0.2 {
-				return fmt.Errorf("%.2f s of it, %w; the status is %s", heard, err, vm.Call(t, "GET", "/api/playout", ""))
-			}
-			return nil
-		})
-	}
-	wav, err := os.ReadFile(vm.AudioFile)
-	must(t, err)
-	t.Logf("heard %.2f s of the first tone's 1.5 s", toneSeconds(wav, tones[0].hertz))
 	vm.Call(t, "DELETE", "/api/playout/rehearsal", "")
 	pinsAre(false)
 	serialIs("hello from a script\nsafe\n")
+
+	ear := vm.Ear()
+	playTone(t, vm, ear, "a.wav", "audio/wav", 500)
+	playTone(t, vm, ear, "b.mp3", "audio/mpeg", 1000)
+	playTone(t, vm, ear, "c.aac", "audio/aac", 1500)
 }

@@ -79,7 +79,7 @@ func Boot(t testing.TB, o Options) *VM {
 		args = append(args, "-icount", "shift=0,sleep=off")
 	}
 	vm.qemu = rig.Start(t, qemu, args...)
-	rig.Eventually(t, "the guest to boot", func() error {
+	rig.Within(t, rig.EmulatorPatience, "the guest to boot", func() error {
 		select {
 		case <-vm.qemu.Done():
 			t.Fatal("QEMU ended")
@@ -158,7 +158,7 @@ func Call[Reply, Request any](t testing.TB, client *rpc.Client, method string, r
 	select {
 	case call := <-client.Go(method, request, &reply, nil).Done:
 		return reply, call.Error
-	case <-time.After(3 * rig.Patience / 2):
+	case <-time.After(rig.EmulatorPatience):
 		t.Fatalf("the guest did not answer %s(%v)", method, request)
 		panic("unreachable")
 	}

@@ -30,7 +30,7 @@ const (
 	// Host is the address at which the guest reaches Options.HostPorts.
 	Host = "10.0.2.100"
 	// Patience bounds a boot, or other long work, on a machine that is busy.
-	Patience = 8 * time.Minute
+	Patience = rig.EmulatorPatience
 
 	basePort  = 8082
 	basePorts = 6 // HTTP, STAR's four, and the one after them
@@ -55,8 +55,7 @@ type Options struct {
 	HostPorts []int
 	// Serial plugs in a USB serial adapter, /dev/ttyUSB0, that writes to VM.SerialFile.
 	Serial bool
-	// Audio plugs in a USB sound card that writes to VM.AudioFile, a WAV file
-	// whose header gives no length.
+	// Audio plugs in a USB sound card, for VM.Ear.
 	Audio bool
 	// Devices are further arguments to QEMU.
 	Devices []string
@@ -70,13 +69,14 @@ type VM struct {
 	URL      string // the dashboard, port 8082 of the guest
 	Bridge   string // 127.0.0.1:BASEPORT, for STAR clients
 	BasePort int
-	// SerialFile and AudioFile start afresh at each boot.
-	SerialFile, AudioFile string
+	// SerialFile starts afresh at each boot.
+	SerialFile string
 
-	machine  Machine
-	tcp, udp map[int]int
-	powerOff func()
-	ended    chan error
+	audioCapture string
+	machine      Machine
+	tcp, udp     map[int]int
+	powerOff     func()
+	ended        chan error
 
 	mu      sync.Mutex
 	console strings.Builder
@@ -99,7 +99,7 @@ func New(t testing.TB, o Options) *VM {
 	dir := t.TempDir()
 	card, err := Flash(filepath.Join(Build(t), "aerial.img"), filepath.Join(dir, "card.img"), cmp.Or(o.CardSize, 2<<30))
 	must(t, err)
-	vm := &VM{Card: card, SerialFile: filepath.Join(dir, "serial.out"), AudioFile: filepath.Join(dir, "audio.wav")}
+	vm := &VM{Card: card, SerialFile: filepath.Join(dir, "serial.out"), audioCapture: filepath.Join(dir, "audio.pcap")}
 	vm.Password, err = card.Password()
 	must(t, err)
 	if o.Settings != "" {
@@ -116,7 +116,7 @@ func New(t testing.TB, o Options) *VM {
 	}
 	if o.Audio {
 		vm.machine.Devices = append(vm.machine.Devices,
-			"-audiodev", "wav,id=audio,out.frequency=48000,path="+escape(vm.AudioFile), "-device", "usb-audio,audiodev=audio")
+			"-audiodev", "none,id=audio", "-device", "usb-audio,audiodev=audio,pcap="+escape(vm.audioCapture))
 	}
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -227,12 +227,17 @@ func (vm *VM) Eventually(t testing.TB, what string, check func() error) {
 	}
 }
 
+// Timeout bounds one try of a wait that began at some time. QEMU accepts a
+// connection for a guest that is not there, and retries slowly, so early tries
+// are short. Later ones are long enough for a guest that is starved.
+func Timeout(began time.Time) time.Duration { return 2*time.Second + time.Since(began)/10 }
+
 // WaitServing waits until aerial answers.
 func (vm *VM) WaitServing(t testing.TB) {
 	t.Helper()
+	began := time.Now()
 	vm.Eventually(t, "the image to serve", func() error {
-		// QEMU accepts a connection for a guest that is not there, and retries slowly.
-		client := http.Client{Timeout: 2 * time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
+		client := http.Client{Timeout: Timeout(began), Transport: &http.Transport{DisableKeepAlives: true}}
 		resp, err := client.Get(vm.URL + "/healthz")
 		if err != nil {
 			return err

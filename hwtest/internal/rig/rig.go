@@ -20,8 +20,12 @@ import (
 	"github.com/aerialbox/aerial/protocols/captest"
 )
 
-// Patience bounds every wait. It is long because emulators share the machine.
-const Patience = 2 * time.Minute
+const (
+	// Patience bounds a wait. It is long because emulators share the machine.
+	Patience = 2 * time.Minute
+	// EmulatorPatience bounds a boot, or other long work in an emulator.
+	EmulatorPatience = 8 * time.Minute
+)
 
 // Need returns the path of a peer program, or fails naming its Debian package.
 func Need(t testing.TB, program, debianPackage string) string {
@@ -86,7 +90,13 @@ func FreePorts(t testing.TB, n int) int {
 // Eventually calls check until it returns nil, for at most Patience.
 func Eventually(t testing.TB, what string, check func() error) {
 	t.Helper()
-	deadline := time.Now().Add(Patience)
+	Within(t, Patience, what, check)
+}
+
+// Within is Eventually with another bound.
+func Within(t testing.TB, patience time.Duration, what string, check func() error) {
+	t.Helper()
+	deadline := time.Now().Add(patience)
 	for {
 		err := check()
 		if err == nil {
