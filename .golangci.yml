@@ -1,7 +1,8 @@
 version: "2"
 run:
   build-tags: [hwtest, bench]
-  timeout: 10m
+  # No limit: with empty caches on a busy machine it takes over ten minutes.
+  timeout: 0
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, durationcheck, errorlint, misspell, nolintlint, unconvert, wastedassign]

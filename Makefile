@@ -13,12 +13,14 @@ demo: build ## the whole appliance on a built-in broadcast, on loopback
 # The race detector needs a C compiler; without one the tests run without it.
 RACE = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
+# Each wait in a test has a bound of its own. The limits here are for a whole
+# package on a busy machine, and only catch a hang.
 test: ## the tests that need only Go
-	$(GO) test $(RACE) ./...
+	$(GO) test $(RACE) -timeout 30m $(ARGS) ./...
 
 hwtest: build ## the tests that need QEMU, a browser or peer programs
 	@sh hwtest/missing.sh hwtest/*/packages.txt
-	AERIAL_BINARY=$(CURDIR)/build/aerial $(GO) test $(RACE) -tags hwtest -count 1 -p 2 -timeout 25m $(ARGS) ./hwtest/...
+	AERIAL_BINARY=$(CURDIR)/build/aerial $(GO) test $(RACE) -tags hwtest -count 1 -p 2 -timeout 75m $(ARGS) ./hwtest/...
 
 bench: build ## speed and memory, each beside a peer
 	@sh hwtest/missing.sh hwtest/*/bench-packages.txt
