@@ -127,11 +127,11 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 	// The log comes first, but what it must hide is known only from the settings.
 	var current atomic.Pointer[overridden]
 	b := &box{registry: prometheus.NewRegistry()}
-	b.book = logbook.New(cmp.Or(opts.Log, slog.DiscardHandler), func() []string {
+	b.book = logbook.New(cmp.Or(opts.Log, slog.DiscardHandler), func(text string) string {
 		if s := current.Load(); s != nil {
-			return s.Current().Secrets()
+			return settings.Redact(text, s.Current().Secrets())
 		}
-		return nil
+		return settings.Redact(text, nil)
 	})
 	b.log = slog.New(b.book)
 	b.board = board.Prepare(ctx, b.log)

@@ -10,8 +10,6 @@ import (
 	"strings"
 	"sync"
 	"time"
-
-	"github.com/aerialbox/aerial/appliance/internal/settings"
 )
 
 const (
@@ -35,7 +33,7 @@ type Entry struct {
 // Book is a slog.Handler that passes records on to another and keeps the latest.
 type Book struct {
 	next    slog.Handler
-	secrets func() []string
+	hide    func(string) string
 	ring    *ring
 	details string // from WithAttrs
 	group   string // from WithGroup, with a final dot
@@ -47,12 +45,12 @@ type ring struct {
 	count   uint64
 }
 
-// New returns an empty Book. secrets, which may be nil, is asked for each record.
-func New(next slog.Handler, secrets func() []string) *Book {
-	if secrets == nil {
-		secrets = func() []string { return nil }
+// New returns an empty Book. hide, which may be nil, takes the secrets out of a text.
+func New(next slog.Handler, hide func(string) string) *Book {
+	if hide == nil {
+		hide = func(text string) string { return text }
 	}
-	return &Book{next: next, secrets: secrets, ring: &ring{}}
+	return &Book{next: next, hide: hide, ring: &ring{}}
 }
 
 // Since returns the kept entries with a number above after, oldest first.
@@ -75,11 +73,10 @@ func (b *Book) Enabled(ctx context.Context, level slog.Level) bool {
 
 // Handle implements slog.Handler.
 func (b *Book) Handle(ctx context.Context, record slog.Record) error {
-	secrets := b.secrets()
-	clean := slog.NewRecord(record.Time, record.Level, settings.Redact(record.Message, secrets), record.PC)
+	clean := slog.NewRecord(record.Time, record.Level, b.hide(record.Message), record.PC)
 	details := b.details
 	for attr := range record.Attrs {
-		attr = redact(attr, secrets)
+		attr = b.redact(attr)
 		clean.AddAttrs(attr)
 		details += format(b.group, attr)
 	}
@@ -92,10 +89,10 @@ func (b *Book) Handle(ctx context.Context, record slog.Record) error {
 
 // WithAttrs implements slog.Handler.
 func (b *Book) WithAttrs(attrs []slog.Attr) slog.Handler {
-	with, secrets := *b, b.secrets()
+	with := *b
 	attrs = slices.Clone(attrs)
 	for i := range attrs {
-		attrs[i] = redact(attrs[i], secrets)
+		attrs[i] = b.redact(attrs[i])
 		with.details += format(b.group, attrs[i])
 	}
 	with.next = b.next.WithAttrs(attrs)
@@ -121,18 +118,18 @@ func (r *ring) add(e Entry) {
 	r.count++
 }
 
-func redact(attr slog.Attr, secrets []string) slog.Attr {
+func (b *Book) redact(attr slog.Attr) slog.Attr {
 	attr.Value = attr.Value.Resolve()
 	switch attr.Value.Kind() {
 	case slog.KindGroup:
 		members := slices.Clone(attr.Value.Group())
 		for i := range members {
-			members[i] = redact(members[i], secrets)
+			members[i] = b.redact(members[i])
 		}
 		attr.Value = slog.GroupValue(members...)
 	case slog.KindString, slog.KindAny:
 		text := attr.Value.String()
-		if clean := settings.Redact(text, secrets); clean != text {
+		if clean := b.hide(text); clean != text {
 			attr.Value = slog.StringValue(clean)
 		}
 	}

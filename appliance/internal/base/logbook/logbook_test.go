@@ -6,11 +6,13 @@ import (
 	"log/slog"
 	"strings"
 	"testing"
+
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 )
 
 func TestSecretsReachNeitherConsoleNorDashboard(t *testing.T) {
 	var console bytes.Buffer
-	book := New(slog.NewTextHandler(&console, nil), func() []string { return []string{"hunter22"} })
+	book := New(slog.NewTextHandler(&console, nil), func(text string) string { return settings.Redact(text, []string{"hunter22"}) })
 	slog.New(book).With("part", "hunter22").WithGroup("hub").Warn("sent hunter22",
 		"error", errors.New("get http://site:other@hub.example/: refused"), slog.Group("try", "n", 2, "with", "hunter22"))
 	got := book.Since(0)[0]
