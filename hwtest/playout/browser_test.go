@@ -65,10 +65,15 @@ func TestSecondScreen(t *testing.T) {
 		b.Wait(condition)
 	}
 	b.Screenshots("screen")
+	const polls = `performance.getEntriesByType("resource").filter((r) => r.name.includes("command=channel&")).length`
+	b.Wait(`(performance.clearResourceTimings(), true)`)
 
 	s.change(t, "<b>News</b>")
 	b.WaitText("<b>News</b>")
 	b.WaitText("Nothing for this programme")
+	if n := browser.Eval[int](b, polls); n != 0 {
+		t.Errorf("the page polled %d times, though the bridge pushes", n)
+	}
 	call(t, s.Box, "POST", "/api/playout/rehearsal", `{"script": "quiz.json", "offset_s": 597}`)
 	b.WaitText("too late")
 	b.Wait(`document.querySelectorAll("#feed li").length === 1`)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/serve/bridge"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/star"
@@ -19,6 +20,7 @@ func (b *box) corePart() part.Part {
 		commands := web.Describe(b.star, web.Doc{Summary: "A STAR command", Methods: "GET POST", Query: "command args", Gives: "application/json"})
 		env.Routes.Open("/bridge", commands)
 		env.Routes.Open("/dvb-bridge", commands)
+		env.Routes.Open("GET /bridge/events", bridge.Push(b.star, env.Programmes))
 		stat := func(pick func(star.Stats) int64) func() float64 {
 			return func() float64 { return float64(pick(b.star.Stats())) }
 		}

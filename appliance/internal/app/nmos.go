@@ -15,17 +15,8 @@ import (
 
 // nmosPart runs the NMOS node, if it is switched on.
 func (b *box) nmosPart() part.Part {
-	return part.Part{Name: "nmos", Changed: part.Uses(nmosSettingsOf), Start: startNode}
-}
-
-// nmosSettings are those whose change is worth a break in the senders' media.
-type nmosSettings struct {
-	section settings.NMOS
-	name    string
-}
-
-func nmosSettingsOf(s settings.Settings) nmosSettings {
-	return nmosSettings{section: s.NMOS, name: s.Name}
+	on := part.Uses(func(s settings.Settings) bool { return s.NMOS.Enabled })
+	return part.Part{Name: "nmos", Changed: on, Start: startNode}
 }
 
 func startNode(env *part.Env) (part.Run, error) {

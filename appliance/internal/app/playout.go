@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/playout/library"
 	"github.com/aerialbox/aerial/appliance/internal/playout/service"
@@ -16,7 +17,7 @@ import (
 func (b *box) playoutPart() part.Part {
 	return part.Part{
 		Name:    "playout",
-		Changed: part.Uses(func(s settings.Settings) settings.Playout { return s.Playout }),
+		Changed: part.Uses(func(s settings.Settings) string { return s.Playout.Bridge }),
 		Start:   startPlayout,
 	}
 }
@@ -31,22 +32,23 @@ func startPlayout(env *part.Env) (part.Run, error) {
 	}
 	opts := service.Options{
 		Settings: env.Settings.Playout, Library: scripts, Speaker: env.Speaker, Log: env.Log,
-		Bridge: playout.OwnBridge{Clock: env.Clock, Programmes: env.Programmes}, BridgeURL: "/bridge",
+		Bridge: playout.OwnBridge{Clock: env.Clock, Programmes: env.Programmes, Catalogue: env.Catalogue}, BridgeURL: "/bridge",
 	}
-	wait := func(ctx context.Context) { <-ctx.Done() }
+	list := func(context.Context) {}
 	if address := opts.Settings.Bridge; address != "" {
 		remote, err := playout.NewRemoteBridge(address)
 		if err != nil {
 			return nil, err
 		}
-		opts.Bridge, opts.BridgeURL, wait = remote, remote.HTTP(), remote.KeepListing
+		opts.Bridge, opts.BridgeURL, list = remote, remote.HTTP(), remote.KeepListing
 	}
 	s := service.New(opts)
 	if err := s.Register(env.Routes, env.Metrics); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return func(ctx context.Context) error {
-		wait(ctx)
+		defer supervise.Go(ctx, list)()
+		env.Follow(ctx, func(next settings.Settings) { s.Apply(next.Playout) })
 		return s.Close()
 	}, nil
 }

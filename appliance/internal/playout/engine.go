@@ -25,6 +25,8 @@ type Programme struct {
 	// Start and NextStart are as scheduled, if known.
 	Start, NextStart time.Time
 	Next             string
+	// SystemTime says that Zero is by the system clock, for want of broadcast time.
+	SystemTime bool
 	// Seen is set by the Engine: the programme began while it was following.
 	Seen bool
 }
@@ -66,7 +68,7 @@ type Options struct {
 // airing is one programme's time on air.
 type airing struct {
 	Programme
-	zero atomic.Pointer[time.Time] // lanes read it, and the bridge may refine it
+	told atomic.Pointer[Programme] // lanes read it, and the bridge may refine its time zero
 	done Progress
 }
 
@@ -146,7 +148,7 @@ func (e *Engine) update(p Programme) {
 		e.onAir = new(airing)
 	}
 	e.onAir.Programme = p
-	e.onAir.zero.Store(&p.Zero)
+	e.onAir.told.Store(&p)
 }
 
 // continues reports whether p is still the programme old. Time zero alone
@@ -156,13 +158,13 @@ func (e *Engine) continues(old, p Programme) bool {
 	if p.Zero.IsZero() || old.Zero.IsZero() {
 		return p.Zero.IsZero() == old.Zero.IsZero()
 	}
-	if p.Zero.Equal(old.Zero) {
+	if p.Zero.Equal(old.Zero) || p.SystemTime != old.SystemTime && p.Name == old.Name {
 		return true
 	}
 	if p.Name != old.Name || !p.Start.Equal(old.Start) {
 		return false
 	}
-	now, ok := e.opts.Bridge.Now()
+	now, ok := e.now(p)
 	return p.Zero.Sub(old.Zero) < time.Second || !ok || now.Sub(p.Zero).Abs() > fresh
 }
 
@@ -213,7 +215,7 @@ func (e *Engine) nextIsNear(a *airing) bool {
 	if e.opts.Once { // there is nothing else to wait for, or else no next
 		return e.current == nil || e.current.missed()
 	}
-	now, ok := e.opts.Bridge.Now()
+	now, ok := e.now(a.Programme)
 	return ok && a.NextStart.Before(now.Add(prepareWithin))
 }
 
@@ -254,7 +256,16 @@ func (e *Engine) Status() Status {
 
 func (e *Engine) timeline(a *airing) Timeline {
 	return func() (time.Duration, bool) {
-		now, ok := e.opts.Bridge.Now()
-		return now.Sub(*a.zero.Load()), ok
+		p := a.told.Load()
+		now, ok := e.now(*p)
+		return now.Sub(p.Zero), ok
 	}
+}
+
+// now reads the clock that a programme's times are by.
+func (e *Engine) now(p Programme) (time.Time, bool) {
+	if p.SystemTime {
+		return time.Now(), true
+	}
+	return e.opts.Bridge.Now()
 }

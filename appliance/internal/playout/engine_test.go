@@ -13,8 +13,8 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 )
 
-// station is a bridge under the test's control, with a script per programme.
-type station struct {
+// channel is a bridge under the test's control, with a script per programme.
+type channel struct {
 	t       *testing.T
 	offset  atomic.Int64
 	tell    func(Programme, error)
@@ -22,23 +22,23 @@ type station struct {
 	away    atomic.Bool
 }
 
-func (s *station) Now() (time.Time, bool) {
+func (s *channel) Now() (time.Time, bool) {
 	return time.Now().Add(time.Duration(s.offset.Load())), true
 }
 
-func (s *station) Watch(ctx context.Context, _ string, tell func(Programme, error)) {
+func (s *channel) Watch(ctx context.Context, _ string, tell func(Programme, error)) {
 	s.tell = tell
 	<-ctx.Done()
 }
 
-func (s *station) Choose(p Programme) Choice {
+func (s *channel) Choose(p Programme) Choice {
 	if words, ok := s.scripts.Load(p.Name); ok {
 		return Choice{Name: words.(string)}
 	}
 	return Choice{}
 }
 
-func (s *station) Load(_ context.Context, words string) (*Source, error) {
+func (s *channel) Load(_ context.Context, words string) (*Source, error) {
 	if s.away.Load() {
 		return nil, fmt.Errorf("the server is %w", fetch.ErrTemporary)
 	}
@@ -46,13 +46,13 @@ func (s *station) Load(_ context.Context, words string) (*Source, error) {
 }
 
 // airs says that a programme began some time ago.
-func (s *station) airs(name string, ago time.Duration) {
+func (s *channel) airs(name string, ago time.Duration) {
 	now, _ := s.Now()
 	s.tell(Programme{Name: name, Zero: now.Add(-ago)}, nil)
 }
 
 type rig struct {
-	*station
+	*channel
 	engine *Engine
 	a, b   *recorder
 }
@@ -61,8 +61,8 @@ func onAir(t *testing.T, shift time.Duration, test func(*testing.T, rig)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		stage, a, b := twoPorts(shift)
-		r := rig{station: &station{t: t}, a: a, b: b}
-		r.engine = New(Options{Stage: stage, Bridge: r.station, Scripts: r.station})
+		r := rig{channel: &channel{t: t}, a: a, b: b}
+		r.engine = New(Options{Stage: stage, Bridge: r.channel, Scripts: r.channel})
 		defer r.engine.Close()
 		r.engine.Follow("one")
 		synctest.Wait()

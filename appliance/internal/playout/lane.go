@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"sort"
+	"sync"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
@@ -26,7 +27,6 @@ const (
 	// dataPatience is how long late data holds up later events that are
 	// waiting for data too.
 	dataPatience = 2 * time.Second
-	safeTimeout  = 5 * time.Second
 )
 
 var errOvertaken = errors.New("its data had not arrived when the next event was due; use a faster server, or put the data in the script")
@@ -38,6 +38,10 @@ type lane struct {
 	events []*script.Event
 	window *fetch.Window
 	start  Start
+
+	ctx     context.Context // ends with the show, or when the lane is replaced
+	cancel  context.CancelFunc
+	running sync.WaitGroup
 
 	next     int           // index of the next event; it only grows
 	position time.Duration // on this output's shifted time line, when last read
@@ -51,16 +55,19 @@ func (l *lane) fetches(e *script.Event) bool {
 	return e.Encoding == script.URL && kind != output.None && (kind != output.Screen || e.Type == "text/plain")
 }
 
-func (l *lane) openWindow() {
+func newLane(show *Show, outlet *output.Outlet, events []*script.Event) *lane {
+	l := &lane{show: show, outlet: outlet, events: events}
+	l.ctx, l.cancel = context.WithCancel(show.ctx)
 	urls := make([]string, len(l.events))
 	for i, e := range l.events {
 		if l.fetches(e) {
 			urls[i] = e.Data
 		}
 	}
-	l.window = fetch.NewWindow(l.show.ctx, urls, func(ctx context.Context, reference string) ([]byte, error) {
+	l.window = fetch.NewWindow(l.ctx, urls, func(ctx context.Context, reference string) ([]byte, error) {
 		return l.show.Source.get(ctx, reference, l.outlet.MaxData)
 	})
+	return l
 }
 
 // index gives the first event at or after a time.
@@ -69,18 +76,20 @@ func (l *lane) index(at time.Duration) int {
 }
 
 func (l *lane) run() {
-	ctx := l.show.ctx
+	ctx := l.ctx
 	if !l.outlet.Take(ctx) {
-		l.show.played.Done()
+		l.show.count(-1)
 		return
 	}
 	defer l.outlet.Leave()
 	l.play(ctx)
 	l.outlet.Wait(ctx)
-	l.show.played.Done()
+	l.show.count(-1)
 
-	<-ctx.Done()
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), safeTimeout)
+	if <-ctx.Done(); l.show.ctx.Err() == nil {
+		return // the script goes on in another lane
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), output.SafeTimeout)
 	defer cancel()
 	if err := l.outlet.Safe(ctx); err != nil {
 		l.show.stage.Log.Warn("an output could not be made safe", "output", l.outlet.Name, "err", err)
@@ -93,7 +102,7 @@ func (l *lane) play(ctx context.Context) {
 	}
 	from := l.start.Offset
 	if l.start.Late {
-		from = l.position
+		from = max(from, l.position)
 	}
 	l.skipTo(max(from, l.start.Done.resume(l.outlet)))
 
@@ -118,7 +127,7 @@ func (l *lane) play(ctx context.Context) {
 func (l *lane) readClock(ctx context.Context) bool {
 	for {
 		if position, ok := l.start.Timeline(); ok {
-			l.position, l.readAt = position-l.outlet.Shift, time.Now()
+			l.position, l.readAt = position-l.outlet.Shift(), time.Now()
 			return ctx.Err() == nil
 		}
 		if !supervise.Sleep(ctx, recheck, nil) {
@@ -137,7 +146,7 @@ func (l *lane) skipTo(at time.Duration) {
 	}
 	l.show.skipped(first - l.next)
 	l.next = first
-	if l.outlet.Kind != output.GPIO || !l.show.stage.ReplayPins {
+	if l.outlet.Kind != output.GPIO || !l.show.stage.Rack.Pins.Replays() {
 		return
 	}
 	var past []output.Cue

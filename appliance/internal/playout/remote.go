@@ -1,6 +1,7 @@
 package playout
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -17,21 +18,25 @@ import (
 )
 
 const (
-	// pollInterval bounds how late the news of a programme change can be: the
-	// protocol has no way to wait for one.
+	// pollInterval bounds how late the news of a programme change can be, from a
+	// bridge that does not push it.
 	pollInterval = 100 * time.Millisecond
-	syncInterval = 2 * time.Second
-	listInterval = 10 * time.Second
+	// longestPushRetry is how often such a bridge is asked for a pushed stream.
+	longestPushRetry = time.Minute
+	syncInterval     = 2 * time.Second
+	listInterval     = 10 * time.Second
 	// drift is how fast a past synchronisation is taken to go stale: 100 ppm.
 	drift = 10_000
 )
 
-// RemoteBridge is any STAR bridge, over TCP.
+// RemoteBridge is any STAR bridge, over TCP, with its pushed stream if it has one.
 type RemoteBridge struct {
 	client   *star.Client
 	clock    atomic.Pointer[star.Clock]
 	syncErr  atomic.Pointer[error]
 	channels atomic.Pointer[[]Programme]
+
+	names sync.Map // by the alias that was followed, the channel's own name
 
 	syncing  sync.Mutex
 	syncedAt time.Time
@@ -79,27 +84,70 @@ func (b *RemoteBridge) Sync(ctx context.Context) error {
 
 // Watch implements Bridge, and keeps the clock corrected meanwhile.
 func (b *RemoteBridge) Watch(ctx context.Context, channel string, tell func(Programme, error)) {
-	var syncer sync.WaitGroup
-	defer syncer.Wait()
-	syncer.Go(func() {
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	helpers.Go(func() {
 		for live := true; live; live = supervise.Sleep(ctx, syncInterval, nil) {
 			_ = b.Sync(ctx) // told below, if it leaves us with no clock
 		}
 	})
-	for {
-		p, err := b.OnAir(ctx, channel)
-		if failed := b.syncErr.Load(); err == nil && failed != nil && b.clock.Load() == nil {
-			err = *failed
+	pushed := make(chan *news)
+	helpers.Go(func() { b.listen(ctx, channel, pushed) })
+	for n := (*news)(nil); ctx.Err() == nil; {
+		var poll <-chan time.Time
+		if n == nil {
+			p, err := b.OnAir(ctx, channel)
+			if n, poll = (&news{p, err}), time.After(pollInterval); err != nil {
+				poll = time.After(time.Second)
+			}
 		}
-		tell(p, err)
-		pause := pollInterval
-		if err != nil {
-			pause = time.Second
+		if n.err == nil {
+			b.names.Store(Fold(channel), n.Channel)
 		}
-		if !supervise.Sleep(ctx, pause, nil) {
-			return
+		if failed := b.syncErr.Load(); n.err == nil && failed != nil && b.clock.Load() == nil {
+			n.err = *failed
+		}
+		tell(n.Programme, n.err)
+		select {
+		case n = <-pushed:
+		case <-poll:
+			n = nil
+		case <-ctx.Done():
 		}
 	}
+}
+
+// news is a bridge's answer about a channel.
+type news struct {
+	Programme
+	err error
+}
+
+// listen passes on what the bridge pushes, and nil when a stream has ended.
+func (b *RemoteBridge) listen(ctx context.Context, channel string, pushed chan<- *news) {
+	send := func(n *news) {
+		select {
+		case pushed <- n:
+		case <-ctx.Done():
+		}
+	}
+	for failures := 0; ctx.Err() == nil; failures++ {
+		// Polling takes over, and reports a bridge that is away.
+		_ = star.Follow(ctx, b.HTTP(), channel, func(c star.Channel, err error) {
+			failures = 0
+			send(&news{programmeOn(channel, c), err})
+		})
+		send(nil)
+		supervise.Sleep(ctx, supervise.BackOff(failures, time.Second, longestPushRetry), nil)
+	}
+}
+
+// Name gives the Programme.Channel of an alias that has been followed, or else its argument.
+func (b *RemoteBridge) Name(alias string) string {
+	if name, ok := b.names.Load(Fold(alias)); ok {
+		return name.(string)
+	}
+	return alias
 }
 
 // OnAir asks for the programme on a channel, given by name or service id.
@@ -113,17 +161,18 @@ func (b *RemoteBridge) OnAir(ctx context.Context, channel string) (Programme, er
 	if err != nil {
 		return Programme{}, err
 	}
-	p := Programme{Channel: strings.ToLower(channel)}
-	if c.Name != "" {
-		p.Channel = c.Name
-	}
+	return programmeOn(channel, c), nil
+}
+
+func programmeOn(channel string, c star.Channel) Programme {
+	p := Programme{Channel: cmp.Or(c.Name, strings.ToLower(channel))}
 	if c.Now != nil {
 		p.Name, p.Start, p.Zero = c.Now.Name, c.Now.Start, c.Changed
 	}
 	if c.Next != nil {
 		p.Next, p.NextStart = c.Next.Name, c.Next.Start
 	}
-	return p, nil
+	return p
 }
 
 // List asks what is on every named channel, and keeps the answer for Channels.

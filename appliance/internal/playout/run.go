@@ -120,7 +120,7 @@ func (e *Engine) load(choice Choice) *run {
 
 // loadSource gets a run's script, trying again while its server is away.
 func (e *Engine) loadSource(ctx context.Context, r *run) *Source {
-	for pause := time.Second; ; pause = min(2*pause, maxLoadPause) {
+	for failures := 1; ; failures++ {
 		src, err := e.opts.Scripts.Load(ctx, r.choice.Name)
 		if err == nil || ctx.Err() != nil {
 			return src
@@ -130,7 +130,7 @@ func (e *Engine) loadSource(ctx context.Context, r *run) *Source {
 			e.opts.Stage.Log.Warn("the programme's script cannot be played", "err", err)
 		}
 		r.set(nil, err)
-		if !errors.Is(err, fetch.ErrTemporary) || !supervise.Sleep(ctx, pause, nil) {
+		if !errors.Is(err, fetch.ErrTemporary) || !supervise.Sleep(ctx, supervise.BackOff(failures, time.Second, maxLoadPause), nil) {
 			return nil
 		}
 	}
@@ -140,7 +140,7 @@ func (e *Engine) perform(show *Show, p Programme, a *airing) {
 	start := Start{Timeline: e.timeline(a), Done: &a.done}
 	position, ok := start.Timeline()
 	start.Late = !p.Seen || !ok || position > fresh
-	e.opts.Stage.Log.Info("playing a script", "script", show.Source.Name, "channel", p.Channel, "programme", p.Name, "late", start.Late)
+	e.opts.Stage.Log.Info("playing a script", "script", show.Source.Name, "channel", p.Channel, "programme", p.Name, "late", start.Late, "system_time", p.SystemTime)
 	show.Play(start)
 	whole := show.Wait()
 	if e.opts.Ended != nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
+	"github.com/aerialbox/aerial/protocols/star/script"
 )
 
 // Timeline gives the time since time zero, and false while that is unknown.
@@ -28,8 +29,6 @@ func Seconds(s float64) time.Duration { return time.Duration(math.Round(s * floa
 // Stage is what every Show plays on.
 type Stage struct {
 	Rack *output.Rack
-	// ReplayPins sets pins, when events are skipped, as those would have.
-	ReplayPins bool
 	// Report hears of each event, from several goroutines. It must not block.
 	Report func(Result)
 	Log    *slog.Logger
@@ -83,40 +82,59 @@ type Show struct {
 	stage  Stage
 	ctx    context.Context
 	cancel context.CancelFunc
-	lanes  []*lane
-	played sync.WaitGroup // lanes with events to come
 	left   sync.WaitGroup // lanes that have not yet left their outlets safe
+	played chan struct{}  // closed when no lane has events to come
+	finish func()
 
-	mu    sync.Mutex
-	tally Tally
+	// After Play, only the goroutine that follows the rack uses these.
+	lanes   []*lane
+	changed <-chan struct{}
+	past    map[*script.Event]bool // done with by lanes that were replaced
+
+	mu      sync.Mutex
+	tally   Tally
+	playing int
 }
 
 // NewShow sorts a script's events onto the stage's outputs. The show lasts
 // until ctx ends or it is cancelled.
 func (st Stage) NewShow(ctx context.Context, src *Source) *Show {
-	s := &Show{Source: src, stage: st, tally: Tally{Events: len(src.Script.Events)}}
+	s := &Show{Source: src, stage: st, tally: Tally{Events: len(src.Script.Events)}, played: make(chan struct{}), past: map[*script.Event]bool{}}
 	s.ctx, s.cancel = context.WithCancel(ctx)
-	lanes := make(map[*output.Outlet]*lane)
-	laneOf := func(o *output.Outlet) *lane {
-		if lanes[o] == nil {
-			lanes[o] = &lane{show: s, outlet: o}
-			s.lanes = append(s.lanes, lanes[o])
-		}
-		return lanes[o]
-	}
-	for _, o := range st.Rack.Outlets {
-		laneOf(o)
-	}
-	for i := range src.Script.Events {
-		e := &src.Script.Events[i]
-		outlet, _ := st.Rack.Route(*e)
-		l := laneOf(outlet)
-		l.events = append(l.events, e)
-	}
-	for _, l := range s.lanes {
-		l.openWindow()
-	}
+	s.finish = sync.OnceFunc(func() { close(s.played) })
+	s.arrange()
 	return s
+}
+
+// arrange gives each outlet a lane. A lane whose outlet keeps its events goes
+// on; the others hand over what they have not done.
+func (s *Show) arrange() {
+	s.changed = s.stage.Rack.Changed()
+	sorted := make(map[*output.Outlet][]*script.Event)
+	for _, o := range s.stage.Rack.Outlets() {
+		sorted[o] = nil
+	}
+	for i := range s.Source.Script.Events {
+		if e := &s.Source.Script.Events[i]; !s.past[e] {
+			outlet, _ := s.stage.Rack.Route(*e)
+			sorted[outlet] = append(sorted[outlet], e)
+		}
+	}
+	s.lanes = slices.DeleteFunc(s.lanes, func(l *lane) bool {
+		if events, ok := sorted[l.outlet]; ok && slices.Equal(events, l.events) {
+			delete(sorted, l.outlet)
+			return false
+		}
+		l.cancel()
+		l.running.Wait()
+		for _, e := range l.events[:l.next] {
+			s.past[e] = true
+		}
+		return true
+	})
+	for outlet, events := range sorted {
+		s.lanes = append(s.lanes, newLane(s, outlet, slices.DeleteFunc(events, func(e *script.Event) bool { return s.past[e] })))
+	}
 }
 
 // Prepare begins to fetch the data of the events from offset on.
@@ -139,17 +157,52 @@ func (s *Show) AwaitData(patience time.Duration) {
 // Play starts the show, once. Outputs stay as its last events leave them until
 // it is cancelled.
 func (s *Show) Play(start Start) {
+	s.launch(start)
+	s.left.Go(func() {
+		for start.Late = true; ; s.launch(start) {
+			select {
+			case <-s.changed:
+			case <-s.ctx.Done():
+				for _, l := range s.lanes {
+					l.running.Wait()
+				}
+				return
+			}
+		}
+	})
+}
+
+// launch takes up any change of the rack, and starts the lanes that are new.
+func (s *Show) launch(start Start) {
+	s.count(1) // the show is not over while its lanes change
+	defer s.count(-1)
+	select {
+	case <-s.changed:
+		s.arrange()
+	default:
+	}
 	for _, l := range s.lanes {
-		l.start = start
-		s.played.Add(1)
-		s.left.Go(l.run)
+		if l.start.Timeline == nil {
+			l.start = start
+			s.count(1)
+			l.running.Go(l.run)
+		}
+	}
+}
+
+// count notes that lanes have begun or ended their events.
+func (s *Show) count(lanes int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.playing += lanes; s.playing == 0 {
+		s.finish()
 	}
 }
 
 // Wait returns when every event is over, with its pulse or sound, and reports
 // true; or when the show is cancelled.
 func (s *Show) Wait() bool {
-	s.played.Wait()
+	<-s.played
 	return s.ctx.Err() == nil
 }
 

@@ -64,9 +64,8 @@ func TestPinsAreReplayedOnlyIfAsked(t *testing.T) {
 	for replay, want := range map[bool]string{false: "17=true@1s", true: "17=true@0s 17=false@500ms 17=true@1s"} {
 		synctest.Test(t, func(t *testing.T) {
 			log := &recorder{began: time.Now()}
-			stage := stageOf(output.Open(settings.Playout{Pins: settings.List{"GPIO17"}}, nil,
+			stage := stageOf(output.Open(settings.Playout{Pins: settings.List{"GPIO17"}, ReplayPins: replay}, nil,
 				func(name string, _ bool) (output.Line, error) { return line{name, log}, nil }))
-			stage.ReplayPins = replay
 			show := stage.NewShow(t.Context(), source(t, `[[1, "INLINE;a.b/gpio", "17 toggle"], [2, "INLINE;a.b/gpio", "17 toggle"],
 				[9, "INLINE;a.b/gpio", "17 pulse 1.5s"], [11, "INLINE;a.b/gpio", "17 toggle"]]`))
 			defer show.Close()

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/aerialbox/aerial/appliance/internal/playout"
@@ -36,7 +37,7 @@ func TestFilesAndRulesSurviveReopening(t *testing.T) {
 		{Channel: "bbc one", Name: "the quiz: final"}: "Quiz.json",
 		{Channel: "bbc two", Name: "The Quiz"}:        "https://example.com/bbc%20two/The%20Quiz.json",
 	} {
-		if got := l.Choose(p).Name; got != want {
+		if got := l.Choose(p, strings.TrimSpace).Name; got != want {
 			t.Errorf("%+v: got %q, want %q", p, got, want)
 		}
 	}

@@ -16,8 +16,8 @@ const (
 
 // Rule binds a script to programmes.
 type Rule struct {
-	// Channel and Programme match in any letter case. Empty matches all, and in
-	// Programme a * stands for any text.
+	// Channel and Programme match in any letter case. Empty matches all. Channel
+	// may be an id or an alias, and in Programme a * stands for any text.
 	Channel   string `json:"channel"`
 	Programme string `json:"programme"`
 	// Script is a stored script's name, or a URL template: see [playout.Expand].
@@ -87,11 +87,13 @@ func (l *Library) Channel() string {
 	return ""
 }
 
-// Choose gives the script of the first rule that matches.
-func (l *Library) Choose(p playout.Programme) playout.Choice {
+// Choose gives the script of the first rule that matches. name turns a
+// channel's id or alias into the name that programmes carry.
+func (l *Library) Choose(p playout.Programme, name func(string) string) playout.Choice {
 	rules, _ := l.Rules()
+	isChannel := func(text string) bool { return playout.Fold(text) == playout.Fold(p.Channel) }
 	for _, r := range rules {
-		if r.Channel != "" && playout.Fold(r.Channel) != playout.Fold(p.Channel) || !playout.Matches(r.Programme, p.Name) {
+		if !playout.Matches(r.Programme, p.Name) || r.Channel != "" && !isChannel(r.Channel) && !isChannel(name(r.Channel)) {
 			continue
 		}
 		if playout.IsURL(r.Script) {

@@ -8,8 +8,10 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/drivers/gpio"
 )
 
@@ -33,14 +35,14 @@ type pin struct {
 
 // Pins drives the pins that the settings allow, and no others.
 type Pins struct {
-	open OpenPin
+	open   OpenPin
+	replay atomic.Bool
 
-	mu     sync.Mutex
-	pins   []*pin
-	closed bool
+	mu   sync.Mutex
+	pins []*pin
 }
 
-func newPins(names, restHigh []string, open OpenPin) *Pins {
+func newPins(open OpenPin) *Pins {
 	if open == nil {
 		open = func(name string, high bool) (Line, error) {
 			line, err := gpio.OpenOutput(name, high)
@@ -50,14 +52,44 @@ func newPins(names, restHigh []string, open OpenPin) *Pins {
 			return line, nil
 		}
 	}
-	g := &Pins{open: open}
-	for _, name := range names {
-		p := &pin{name: name, rest: slices.Contains(restHigh, name)}
-		g.pins = append(g.pins, p)
-		g.drive(p, p.rest)
-	}
-	return g
+	return &Pins{open: open}
 }
+
+// allow sets the pins that may be driven. One that stays, with its resting
+// level, is not touched; one that goes is put at rest and let go.
+func (g *Pins) allow(names, restHigh []string) (err error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, p := range g.pins {
+		if !slices.Contains(names, p.name) {
+			err = errors.Join(err, g.release(p))
+		}
+	}
+	var pins []*pin
+	for _, name := range names {
+		p, rest := g.find(name), slices.Contains(restHigh, name)
+		if p == nil || p.rest != rest {
+			p = cmp.Or(p, &pin{name: name})
+			p.rest = rest
+			g.drive(p, rest)
+		}
+		pins = append(pins, p)
+	}
+	g.pins = pins
+	return err
+}
+
+func (g *Pins) release(p *pin) error {
+	if p.line == nil {
+		p.pulseEnd = time.Time{} // or the end of a pulse would claim it
+		return nil
+	}
+	g.drive(p, p.rest)
+	return errors.Join(p.err, p.line.Close())
+}
+
+// Replays reports whether the settings ask for Restore when events are skipped.
+func (g *Pins) Replays() bool { return g.replay.Load() }
 
 // drive sets a pin, ending any pulse on it. The outcome is left in p.err.
 func (g *Pins) drive(p *pin, high bool) {
@@ -65,12 +97,9 @@ func (g *Pins) drive(p *pin, high bool) {
 		p.pulse.Stop()
 	}
 	p.high, p.pulse, p.pulseEnd = high, nil, time.Time{}
-	switch {
-	case g.closed:
-		p.err = errors.New("playout has stopped")
-	case p.line == nil:
+	if p.line == nil {
 		p.line, p.err = g.open(p.name, high)
-	default:
+	} else {
 		p.err = p.line.Set(high)
 	}
 }
@@ -85,6 +114,12 @@ func (g *Pins) find(name string) *pin {
 // Allowed gives an error, which wraps ErrAbsent, if a command is for a pin that
 // the settings do not list.
 func (g *Pins) Allowed(commands []Command) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.allowed(commands)
+}
+
+func (g *Pins) allowed(commands []Command) error {
 	for _, c := range commands {
 		if g.find(c.Pin) == nil {
 			return fmt.Errorf("%w: the pin %.20q is not allowed; add it to pins in the settings, or with --pin", ErrAbsent, c.Pin)
@@ -94,20 +129,21 @@ func (g *Pins) Allowed(commands []Command) error {
 }
 
 // Fire carries out all the commands of a cue or, if one is not allowed, none.
-func (g *Pins) Fire(_ context.Context, cue Cue) {
-	commands, err := ParseCommands(string(cue.Data))
-	if err = cmp.Or(err, g.Allowed(commands)); err != nil {
-		cue.Done(err)
-		return
-	}
+func (g *Pins) Fire(_ context.Context, cue Cue) { cue.Done(g.carryOut(string(cue.Data))) }
+
+func (g *Pins) carryOut(text string) error {
+	commands, err := ParseCommands(text)
 	g.mu.Lock()
+	defer g.mu.Unlock()
+	if err = cmp.Or(err, g.allowed(commands)); err != nil {
+		return err
+	}
 	for _, c := range commands {
 		p := g.find(c.Pin)
 		g.apply(p, c.after(p.level(), p.rest, time.Now()))
 		err = cmp.Or(err, p.err)
 	}
-	g.mu.Unlock()
-	cue.Done(err)
+	return err
 }
 
 // level is a pin's state: a level, and for a pulse when it returns to rest.
@@ -156,10 +192,12 @@ func (g *Pins) apply(p *pin, l level) {
 // Restore sets each pin straight to where past cues, in order, would have left
 // it. A pulse that would still be running runs for what is left of it.
 func (g *Pins) Restore(past []Cue) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	levels := make(map[*pin]level)
 	for _, cue := range past {
 		commands, err := ParseCommands(string(cue.Data))
-		if err != nil || g.Allowed(commands) != nil {
+		if err != nil || g.allowed(commands) != nil {
 			continue
 		}
 		for _, c := range commands {
@@ -171,8 +209,6 @@ func (g *Pins) Restore(past []Cue) error {
 			levels[p] = c.after(before, p.rest, cue.Due)
 		}
 	}
-	g.mu.Lock()
-	defer g.mu.Unlock()
 	var err error
 	for p, l := range levels {
 		g.apply(p, l.at(p.rest, time.Now()))
@@ -219,28 +255,9 @@ func (g *Pins) State() (string, error) {
 	return strings.Join(words, ", "), nil
 }
 
-func (g *Pins) close() error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	var errs []error
-	for _, p := range g.pins {
-		if p.line != nil {
-			g.drive(p, p.rest)
-			errs = append(errs, p.err, p.line.Close())
-			p.line = nil
-		}
-	}
-	g.closed = true
-	return errors.Join(errs...)
-}
-
 // waitUntil returns when over says so, or ctx ends.
 func waitUntil(ctx context.Context, over func() bool) {
-	for !over() {
-		select {
-		case <-ctx.Done():
-			return
-		case <-time.After(10 * time.Millisecond):
-		}
+	for live := true; live && !over(); {
+		live = supervise.Sleep(ctx, 10*time.Millisecond, nil)
 	}
 }

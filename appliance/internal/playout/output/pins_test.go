@@ -12,6 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/protocols/star/script"
 )
 
@@ -44,7 +45,7 @@ func (l boardLine) Set(high bool) error {
 func TestPins(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := &board{began: time.Now()}
-		pins := newPins([]string{"GPIO17", "GPIO27"}, []string{"GPIO27"}, b.open)
+		pins := Open(settings.Playout{Pins: []string{"GPIO17", "GPIO27"}, PinsRestHigh: []string{"GPIO27"}}, nil, b.open).Pins
 		fire := func(text string) (err error) {
 			time.Sleep(time.Second)
 			pins.Fire(t.Context(), Cue{Data: []byte(text), Done: func(e error) { err = e }})

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
@@ -20,6 +21,9 @@ const (
 	MaxCommand = 64 << 10 // serial bytes, pin commands and text
 	MaxSound   = 16 << 20
 )
+
+// SafeTimeout bounds the putting of an output at rest.
+const SafeTimeout = 5 * time.Second
 
 // ErrAbsent marks an event for an output that is not set up. That is no fault:
 // a script may be written for more outputs than one box has.
@@ -76,20 +80,24 @@ type Outlet struct {
 	Device
 	Name string
 	Kind Kind
-	// Shift is how much later than written its events fire.
-	Shift time.Duration
 	// Lead is how long before they are due it needs its events.
 	Lead time.Duration
 	// MaxData limits the data of an event.
 	MaxData int
 
-	turn chan struct{}
+	shift atomic.Int64
+	turn  chan struct{}
 }
 
 // NewOutlet returns an Outlet with the usual limit on data.
 func NewOutlet(name string, kind Kind, shift time.Duration, d Device) *Outlet {
-	return &Outlet{Device: d, Name: name, Kind: kind, Shift: shift, MaxData: MaxCommand, turn: make(chan struct{}, 1)}
+	o := &Outlet{Device: d, Name: name, Kind: kind, MaxData: MaxCommand, turn: make(chan struct{}, 1)}
+	o.shift.Store(int64(shift))
+	return o
 }
+
+// Shift is how much later than written its events fire.
+func (o *Outlet) Shift() time.Duration { return time.Duration(o.shift.Load()) }
 
 // Take waits until the last script has left the outlet, and reports whether
 // ctx outlasted it. Scripts hand over outlet by outlet, so that one which is
@@ -108,38 +116,90 @@ func (o *Outlet) Leave() { <-o.turn }
 
 // Rack is all the outputs of a box.
 type Rack struct {
-	Outlets []*Outlet
 	// Pins is the device of the GPIO outlet.
 	Pins *Pins
 
 	nowhere *Outlet
-	ports   []*port
+	layout  atomic.Pointer[layout]
+
+	// These are Apply's own.
+	screen, audio, gpio *Outlet
+	sound               *sound
+	ports               []*port
+}
+
+// layout is the outlets from one change of the serial ports to the next.
+type layout struct {
+	outlets []*Outlet
+	changed chan struct{}
 }
 
 // Open starts to open the outputs that the settings name. Missing hardware is
 // no error here: see [Device.State]. If open is nil, pins are the real ones.
 func Open(conf settings.Playout, loud *speaker.Speaker, open OpenPin) *Rack {
-	pins := newPins(conf.Pins, conf.PinsRestHigh, open)
-	sound := NewOutlet("audio", Audio, time.Duration(conf.AudioShift), newSound(loud, conf.Volume))
-	sound.Lead, sound.MaxData = soundLead, MaxSound
-	r := NewRack(
-		NewOutlet("screen", Screen, time.Duration(conf.ScreenShift), inert{}),
-		sound,
-		NewOutlet("gpio", GPIO, time.Duration(conf.GPIOShift), pins),
-	)
-	r.Pins = pins
-	for _, c := range conf.SerialPorts() {
-		p := openPort(c)
-		r.ports = append(r.ports, p)
-		r.Outlets = append(r.Outlets, NewOutlet(strings.TrimSuffix("serial:"+c.Name, ":"), Serial, time.Duration(c.Shift), p))
-	}
+	r := NewRack()
+	r.Pins, r.sound = newPins(open), newSound(loud, conf.Volume)
+	r.screen, r.audio, r.gpio = NewOutlet("screen", Screen, 0, inert{}), NewOutlet("audio", Audio, 0, r.sound), NewOutlet("gpio", GPIO, 0, r.Pins)
+	r.audio.Lead, r.audio.MaxData = soundLead, MaxSound
+	_ = r.Apply(conf) // only letting go can fail
 	return r
+}
+
+// Apply takes up new settings in a rack from Open, and touches only the pins and
+// ports that they change. It must not run beside itself or Close.
+func (r *Rack) Apply(conf settings.Playout) error {
+	r.screen.shift.Store(int64(conf.ScreenShift))
+	r.audio.shift.Store(int64(conf.AudioShift))
+	r.gpio.shift.Store(int64(conf.GPIOShift))
+	r.sound.volume.Set(speaker.Percent(float64(conf.Volume)))
+	r.Pins.replay.Store(conf.ReplayPins)
+	errs := []error{r.Pins.allow(conf.Pins, conf.PinsRestHigh)}
+
+	// All are closed before any is opened, as a device may pass from one to another.
+	old, wanted := r.ports, conf.SerialPorts()
+	for _, p := range old {
+		if !slices.ContainsFunc(wanted, p.serves) {
+			errs = append(errs, p.retire())
+		}
+	}
+	r.ports = nil
+	outlets := []*Outlet{r.screen, r.audio, r.gpio}
+	for _, c := range wanted {
+		var p *port
+		if i := slices.IndexFunc(old, func(p *port) bool { return p.serves(c) }); i >= 0 {
+			p = old[i]
+		} else {
+			p = openPort(c)
+		}
+		p.conf.Store(&c)
+		p.outlet.shift.Store(int64(c.Shift))
+		r.ports, outlets = append(r.ports, p), append(outlets, p.outlet)
+	}
+	if !slices.Equal(outlets, r.Outlets()) {
+		r.SetOutlets(outlets...)
+	}
+	return errors.Join(errs...)
 }
 
 // NewRack returns a Rack of the given outlets, which allows no pins.
 func NewRack(outlets ...*Outlet) *Rack {
-	return &Rack{Outlets: outlets, Pins: newPins(nil, nil, nil), nowhere: NewOutlet("none", None, 0, inert{})}
+	r := &Rack{Pins: newPins(nil), nowhere: NewOutlet("none", None, 0, inert{})}
+	r.SetOutlets(outlets...)
+	return r
 }
+
+// SetOutlets replaces the outlets.
+func (r *Rack) SetOutlets(outlets ...*Outlet) {
+	if old := r.layout.Swap(&layout{outlets, make(chan struct{})}); old != nil {
+		close(old.changed)
+	}
+}
+
+// Outlets lists the outputs. The caller must not change the list.
+func (r *Rack) Outlets() []*Outlet { return r.layout.Load().outlets }
+
+// Changed returns a channel that is closed when the outlets next change.
+func (r *Rack) Changed() <-chan struct{} { return r.layout.Load().changed }
 
 // Route gives the outlet for an event. If there is none, it gives one of kind
 // None, and an error that wraps ErrAbsent.
@@ -148,7 +208,7 @@ func (r *Rack) Route(e script.Event) (*Outlet, error) {
 	if kind == Serial {
 		name = strings.ToLower(e.Param("port"))
 	}
-	for _, o := range r.Outlets {
+	for _, o := range r.Outlets() {
 		if o.Kind == kind && (name == "" || o.Name == "serial:"+name) {
 			return o, nil
 		}
@@ -161,7 +221,7 @@ func (r *Rack) Route(e script.Event) (*Outlet, error) {
 
 // Close puts the pins at rest and lets go of all hardware.
 func (r *Rack) Close() error {
-	errs := []error{r.Pins.close()}
+	errs := []error{r.Pins.allow(nil, nil)}
 	for _, p := range r.ports {
 		errs = append(errs, p.Close())
 	}

@@ -2,8 +2,10 @@ package output
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
@@ -13,22 +15,48 @@ import (
 // port sends each event's bytes, unchanged, to a serial port.
 type port struct {
 	*serial.Port
-	conf settings.SerialPort
+	outlet  *Outlet
+	conf    atomic.Pointer[settings.SerialPort]
+	retired atomic.Bool
 }
 
 func openPort(conf settings.SerialPort) *port {
-	return &port{Port: serial.Open(serial.Options{Device: conf.Device, Baud: conf.Baud}), conf: conf}
+	p := &port{Port: serial.Open(serial.Options{Device: conf.Device, Baud: conf.Baud})}
+	p.outlet = NewOutlet(strings.TrimSuffix("serial:"+conf.Name, ":"), Serial, 0, p)
+	return p
 }
 
-func (p *port) Fire(ctx context.Context, cue Cue) { cue.Done(p.Send(ctx, cue.Data)) }
-func (*port) Wait(context.Context)                {}
+// serves reports whether the port suits c without being opened again, which resets a board.
+func (p *port) serves(c settings.SerialPort) bool {
+	own := p.conf.Load()
+	return own.Name == c.Name && own.Device == c.Device && own.Baud == c.Baud
+}
+
+// retire leaves the board safe and closes the port, while a script may be running.
+func (p *port) retire() error {
+	p.retired.Store(true)
+	ctx, cancel := context.WithTimeout(context.Background(), SafeTimeout)
+	defer cancel()
+	return errors.Join(p.Safe(ctx), p.Close())
+}
+
+func (p *port) Fire(ctx context.Context, cue Cue) {
+	if p.retired.Load() {
+		cue.Done(errors.New("the port's settings were being changed"))
+		return
+	}
+	cue.Done(p.Send(ctx, cue.Data))
+}
+
+func (*port) Wait(context.Context) {}
 
 func (p *port) Safe(ctx context.Context) error {
-	if p.conf.Safe == "" {
+	safe := p.conf.Load().Safe
+	if safe == "" {
 		return nil
 	}
 	// The settings form cannot hold a line break, so one is supplied.
-	return p.Send(ctx, []byte(strings.TrimSuffix(p.conf.Safe, "\n")+"\n"))
+	return p.Send(ctx, []byte(strings.TrimSuffix(safe, "\n")+"\n"))
 }
 
 func (p *port) State() (string, error) {
@@ -39,5 +67,5 @@ func (p *port) State() (string, error) {
 	case time.Now().Before(state.ReadyAt):
 		return state.Path + ", waiting for the board to start", nil
 	}
-	return fmt.Sprintf("%s at %d baud", state.Path, p.conf.Baud), nil
+	return fmt.Sprintf("%s at %d baud", state.Path, p.conf.Load().Baud), nil
 }

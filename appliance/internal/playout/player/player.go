@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/playout/fetch"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
@@ -122,7 +123,7 @@ func contents(s *script.Script) string {
 func (p *Player) onStage(src *playout.Source, play func(playout.Stage) error) (err error) {
 	rack := output.Open(p.Settings, p.Speaker, nil)
 	defer func() { err = errors.Join(err, rack.Close()) }()
-	for _, o := range rack.Outlets {
+	for _, o := range rack.Outlets() {
 		if _, err := o.State(); err != nil && !errors.Is(err, output.ErrAbsent) {
 			return err
 		}
@@ -133,7 +134,7 @@ func (p *Player) onStage(src *playout.Source, play func(playout.Stage) error) (e
 		}
 	}
 	printer := newPrinter(p.Out)
-	err = play(playout.Stage{Rack: rack, ReplayPins: p.Settings.ReplayPins, Report: printer.add, Log: p.Log})
+	err = play(playout.Stage{Rack: rack, Report: printer.add, Log: p.Log})
 	if failure := printer.close(); err == nil {
 		err = failure
 	}
@@ -152,10 +153,7 @@ func (p *Player) Rehearse(ctx context.Context, offset time.Duration) error {
 		show.Prepare(offset)
 		if len(p.Settings.SerialPorts()) > 0 {
 			p.Log.Info("waiting for the board to start, since opening its port resets it", "wait", serial.BootTime)
-			select {
-			case <-time.After(serial.BootTime):
-			case <-ctx.Done():
-			}
+			supervise.Sleep(ctx, serial.BootTime, nil)
 		}
 		show.AwaitData(dataWait)
 		show.Play(playout.Start{Timeline: playout.From(offset, leadIn), Offset: offset})

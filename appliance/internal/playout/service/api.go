@@ -123,11 +123,12 @@ type testRequest struct {
 
 // test fires one event now. For the screen it is a rehearsal of one line.
 func (s *Service) test(r *http.Request, req testRequest) (nothing, error) {
-	i := slices.IndexFunc(s.rack.Outlets, func(o *output.Outlet) bool { return o.Name == req.Output })
+	outlets := s.rack.Outlets()
+	i := slices.IndexFunc(outlets, func(o *output.Outlet) bool { return o.Name == req.Output })
 	if i < 0 {
 		return nothing{}, web.Errorf(http.StatusNotFound, "there is no output %.40q; set it up under Playout in the settings", req.Output)
 	}
-	outlet, data := s.rack.Outlets[i], []byte(req.Data)
+	outlet, data := outlets[i], []byte(req.Data)
 	switch {
 	case len(data) > output.MaxCommand:
 		return nothing{}, web.Errorf(http.StatusBadRequest, "send at most %d KiB", output.MaxCommand>>10)
@@ -154,7 +155,7 @@ func (s *Service) testScreen(text string) error {
 	if err != nil {
 		return err
 	}
-	src, err := playout.NewSource("screen test", fmt.Appendf(nil, `[[0, "text/plain", %s]]`, quoted), nil, s.client)
+	src, err := playout.NewSource("screen test", fmt.Appendf(nil, `[[0, "text/plain", %s]]`, quoted), nil, s.conf.Load().client)
 	if err == nil {
 		s.engine.Rehearse(src, 0)
 	}

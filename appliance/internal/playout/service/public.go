@@ -144,7 +144,7 @@ func (s *Service) screenState(r *http.Request) (screenState, error) {
 	now := s.engine.Status()
 	choice := s.Choose(playout.Programme{Channel: r.FormValue("channel"), Name: r.FormValue("programme")})
 	state := screenState{
-		Bridge: s.opts.BridgeURL, Channel: now.Channel, Shift: time.Duration(s.opts.Settings.ScreenShift).Seconds(),
+		Bridge: s.opts.BridgeURL, Channel: now.Channel, Shift: time.Duration(s.conf.Load().ScreenShift).Seconds(),
 		Revision: fmt.Sprint(choice.Name, choice.Version),
 	}
 	if now.Rehearsal != 0 {

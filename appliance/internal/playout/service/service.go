@@ -8,7 +8,9 @@ import (
 	"embed"
 	"errors"
 	"log/slog"
+	"reflect"
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -30,6 +32,8 @@ type Bridge interface {
 	playout.Bridge
 	// Channels lists what is on, to choose from. It must not block.
 	Channels() []playout.Programme
+	// Name turns a channel's id or alias into its name, where it can. It must not block.
+	Name(alias string) string
 }
 
 // Options configures a Service.
@@ -50,7 +54,7 @@ type Service struct {
 	opts     Options
 	rack     *output.Rack
 	engine   *playout.Engine
-	client   *fetch.Client
+	conf     atomic.Pointer[config]
 	activity *activity
 
 	// reading lets one request at a time parse a script, which bounds the
@@ -59,22 +63,45 @@ type Service struct {
 	summaries map[string]*summary
 }
 
+// config is the settings in force, with the client that they make.
+type config struct {
+	settings.Playout
+	client *fetch.Client
+}
+
+func newConfig(conf settings.Playout) *config {
+	return &config{conf, fetch.NewClient(fetch.Options{AllowOwn: conf.AllowLoopback})}
+}
+
 // New opens the outputs and starts to follow the channel.
 func New(opts Options) *Service {
 	s := &Service{
 		opts:      opts,
 		rack:      output.Open(opts.Settings, opts.Speaker, opts.OpenPin),
-		client:    fetch.NewClient(fetch.Options{AllowOwn: opts.Settings.AllowLoopback}),
 		activity:  newActivity(),
 		summaries: make(map[string]*summary),
 	}
+	s.conf.Store(newConfig(opts.Settings))
 	s.engine = playout.New(playout.Options{
-		Stage:   playout.Stage{Rack: s.rack, ReplayPins: opts.Settings.ReplayPins, Report: s.activity.add, Log: opts.Log},
+		Stage:   playout.Stage{Rack: s.rack, Report: s.activity.add, Log: opts.Log},
 		Bridge:  opts.Bridge,
 		Scripts: s,
 	})
 	s.changed()
 	return s
+}
+
+// Apply takes up new settings, but for the bridge, while the script plays on. It
+// must not run beside itself or Close.
+func (s *Service) Apply(conf settings.Playout) {
+	if reflect.DeepEqual(conf, s.conf.Load().Playout) {
+		return
+	}
+	if err := s.rack.Apply(conf); err != nil {
+		s.opts.Log.Warn("an output that is no longer used could not be made safe", "err", err)
+	}
+	s.conf.Store(newConfig(conf))
+	s.changed()
 }
 
 // Close makes the outputs safe and lets go of them.
@@ -83,27 +110,32 @@ func (s *Service) Close() error {
 	return s.rack.Close()
 }
 
-// changed takes up a change in the library.
+// changed takes up a change in the library or the settings.
 func (s *Service) changed() {
 	s.reading.Lock()
 	defer s.reading.Unlock()
 	clear(s.summaries)
-	s.engine.Follow(cmp.Or(s.opts.Settings.Channel, s.opts.Library.Channel()))
+	s.engine.Follow(cmp.Or(s.conf.Load().Channel, s.opts.Library.Channel()))
 }
 
 // Choose implements playout.Scripts.
-func (s *Service) Choose(p playout.Programme) playout.Choice { return s.opts.Library.Choose(p) }
+func (s *Service) Choose(p playout.Programme) playout.Choice {
+	if p.Channel != "" {
+		p.Channel = s.opts.Bridge.Name(p.Channel)
+	}
+	return s.opts.Library.Choose(p, s.opts.Bridge.Name)
+}
 
 // Load implements playout.Scripts.
 func (s *Service) Load(ctx context.Context, name string) (*playout.Source, error) {
 	if playout.IsURL(name) {
-		return playout.FetchSource(ctx, name, s.opts.Settings.AllowLoopback)
+		return playout.FetchSource(ctx, name, s.conf.Load().AllowLoopback)
 	}
 	text, err := playout.ReadFile(s.opts.Library, name, script.MaxBytes)
 	if err != nil {
 		return nil, err
 	}
-	return playout.NewSource(name, text, s.opts.Library, s.client)
+	return playout.NewSource(name, text, s.opts.Library, s.conf.Load().client)
 }
 
 // Register adds the service's routes, page and metrics.

@@ -17,6 +17,8 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/playout/library"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker/speakertest"
+	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -44,9 +46,11 @@ func newBox(t *testing.T) box {
 	key := programme.Key{Service: 1}
 	table.SetServices("mux", []programme.Service{{Key: key, Name: "One"}})
 	table.Announce("mux", programme.Announcement{Key: key, At: time.Now(), Event: &programme.Event{Name: "Quiz", Start: time.Now().Add(-time.Minute), Seconds: 3600}})
+	pool := tuner.NewPool(tuner.Options{Programmes: table})
+	pool.SetStations("scan", []station.Station{{ID: "dvb-first", Name: "One", Key: key, Tuning: station.Tuning{Band: station.DVBT}}})
 	loud, sound := speakertest.New()
 	b := box{t: t, sound: sound, server: web.New(web.Options{Password: func() string { return password }})}
-	b.Service = New(Options{Settings: settings.Default().Playout, Library: lib, Bridge: playout.OwnBridge{Clock: c, Programmes: table}, Speaker: loud, Log: log})
+	b.Service = New(Options{Settings: settings.Default().Playout, Library: lib, Bridge: playout.OwnBridge{Clock: c, Programmes: table, Catalogue: pool.Catalogue}, Speaker: loud, Log: log})
 	t.Cleanup(func() { _ = b.Close() })
 	if err := b.Register(b.server.Routes("playout"), prometheus.NewRegistry()); err != nil {
 		t.Fatal(err)
@@ -177,5 +181,16 @@ func TestSampleIsSoundAndSeededOnce(t *testing.T) {
 	src, err := b.Load(t.Context(), "sample.json")
 	if err != nil || len(src.Check(nil)) > 0 || b.opts.Library.Channel() != "one" {
 		t.Errorf("%v; bound to %q", err, b.opts.Library.Channel())
+	}
+}
+
+func TestAChannelMayBeNamedByAnyAlias(t *testing.T) {
+	b, conf := newBox(t), settings.Default().Playout
+	b.do("PUT /api/playout/files/quiz.json", `[[900, "text/plain", "late"]]`, 200)
+	b.do("PUT /api/playout/rules", `[{"channel": "two", "script": "https://example.com/"}, {"channel": "DVB-first", "script": "quiz.json"}]`, 200)
+	for _, conf.Channel = range []string{"dvb-first", "1", "One"} {
+		b.Apply(conf)
+		b.await("the script on "+conf.Channel, func(s status) bool { return s.Channel == conf.Channel && s.Script == "quiz.json" })
+		b.do("GET /playout/script?programme=Quiz&channel="+conf.Channel, "", http.StatusFound)
 	}
 }

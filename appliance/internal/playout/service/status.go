@@ -11,18 +11,20 @@ import (
 
 // status is the answer of GET /api/playout.
 type status struct {
-	Channel   string         `json:"channel"`
-	Programme string         `json:"programme"`
-	Script    string         `json:"script"`
-	Rehearsal bool           `json:"rehearsal"`
-	Position  *float64       `json:"position_s"`
-	Tally     playout.Tally  `json:"tally"`
-	Problem   string         `json:"problem,omitempty"`
-	Recent    []firing       `json:"recent"`
-	Outputs   []outputStatus `json:"outputs"`
-	Pins      []string       `json:"pins"`
-	Files     []library.File `json:"files"`
-	Rules     []library.Rule `json:"rules"`
+	Channel   string   `json:"channel"`
+	Programme string   `json:"programme"`
+	Script    string   `json:"script"`
+	Rehearsal bool     `json:"rehearsal"`
+	Position  *float64 `json:"position_s"`
+	// SystemTime says that the programme is timed by the system clock, for want of broadcast time.
+	SystemTime bool           `json:"system_time,omitempty"`
+	Tally      playout.Tally  `json:"tally"`
+	Problem    string         `json:"problem,omitempty"`
+	Recent     []firing       `json:"recent"`
+	Outputs    []outputStatus `json:"outputs"`
+	Pins       []string       `json:"pins"`
+	Files      []library.File `json:"files"`
+	Rules      []library.Rule `json:"rules"`
 	// Channels are those that the bridge knows, with their programmes.
 	Channels []channelStatus `json:"channels"`
 }
@@ -47,11 +49,12 @@ func (s *Service) status(*http.Request) (status, error) {
 	rules, damage := s.opts.Library.Rules()
 	st := status{
 		Channel: now.Channel, Programme: now.Programme.Name, Rehearsal: now.Rehearsal != 0, Tally: now.Tally,
-		Recent:   s.activity.list(),
-		Pins:     append([]string{}, s.opts.Settings.Pins...),
-		Files:    append([]library.File{}, s.opts.Library.Files()...),
-		Rules:    append([]library.Rule{}, rules...),
-		Channels: []channelStatus{},
+		SystemTime: now.Programme.SystemTime,
+		Recent:     s.activity.list(),
+		Pins:       append([]string{}, s.conf.Load().Pins...),
+		Files:      append([]library.File{}, s.opts.Library.Files()...),
+		Rules:      append([]library.Rule{}, rules...),
+		Channels:   []channelStatus{},
 	}
 	if err := errors.Join(damage, now.Problem); err != nil {
 		st.Problem = err.Error()
@@ -62,7 +65,7 @@ func (s *Service) status(*http.Request) (status, error) {
 	if now.Timed {
 		st.Position = new(now.Position.Seconds())
 	}
-	for _, o := range s.rack.Outlets {
+	for _, o := range s.rack.Outlets() {
 		st.Outputs = append(st.Outputs, describeOutput(o))
 	}
 	for _, p := range s.opts.Bridge.Channels() {
@@ -80,5 +83,5 @@ func describeOutput(o *output.Outlet) outputStatus {
 	if errors.Is(err, output.ErrAbsent) {
 		state = "absent"
 	}
-	return outputStatus{Name: o.Name, Kind: o.Kind, Shift: o.Shift.Seconds(), State: state, Detail: detail}
+	return outputStatus{Name: o.Name, Kind: o.Kind, Shift: o.Shift().Seconds(), State: state, Detail: detail}
 }

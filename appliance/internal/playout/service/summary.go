@@ -63,7 +63,7 @@ func (s *Service) summarise(src *playout.Source, err error) (*summary, error) {
 func (s *Service) check(text []byte) (*summary, error) {
 	s.reading.Lock()
 	defer s.reading.Unlock()
-	return s.summarise(playout.NewSource("script", text, s.opts.Library, s.client))
+	return s.summarise(playout.NewSource("script", text, s.opts.Library, s.conf.Load().client))
 }
 
 // summaryOf describes a stored script, or the one from a URL that is playing.

@@ -17,6 +17,7 @@ function showPlaying() {
   const counts = [`${tally.fired} of ${tally.events} fired`, tally.skipped && `${tally.skipped} skipped as past`,
     tally.unused && `${tally.unused} with no output`, tally.failed && `${tally.failed} failed`].filter(Boolean).join(", ");
   const detail = rehearsal ? [counts] : [channel, ...(script ? [script, counts] : ["no script for this programme"])];
+  if (!rehearsal && status.system_time) detail.push("timed by the system clock, as the box has no broadcast time");
   if (!rehearsal && !channel) {
     return fill($("#playing"), problem && notice("bad", problem), empty("No channel is followed",
       rules.length ? "Name a channel in a rule below, or under Playout in the settings." : "Add a script and bind it to a channel below. You can rehearse it without a broadcast."));

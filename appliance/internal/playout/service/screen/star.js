@@ -9,6 +9,7 @@ const FRESH = 5; // a programme seen to begin this recently plays from its top
 const CATCH_UP = 2; // events missed in a longer gap than this are past
 const PARALLEL = 3; // preparations at once
 const AHEAD = 32; // events prepared ahead
+const SILENCE = 15; // three missed heartbeats end a pushed stream
 
 const local = () => performance.now() / 1000;
 const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000));
@@ -155,9 +156,10 @@ export function play(events, { position, from = 0, onEvent, prepare }) {
 }
 
 /**
- * Follows a channel and plays the script of each programme on it.
+ * Follows a channel and plays the script of each programme on it. Changes come by
+ * the bridge's pushed stream if it has one, and else by polling.
  *
- *   bridge, channel   the bridge's URL, and a channel's name or service id
+ *   bridge, channel   the bridge's URL, and a channel's name, service id or alias
  *   script(p)         gives the script's URL for p = {channel, name, zero}, or nothing
  *   onEvent(e, late)  fires an event
  *   onProgramme(p)    a programme has begun, or with null ended: clear the screen
@@ -176,12 +178,15 @@ export class Follower {
   #loading = 0; // counts calls of reload, so that a stale one can tell
   #done = -1; // the time of the last event fired in this programme
   #faults = {};
+  #stream = null;
+  #pushed = null; // the last event of the open stream
+  #deadline = 0; // for the stream's next event or, with no stream, for trying again
 
   constructor(options) {
     this.#options = options;
     this.shift = options.shift ?? 0;
     this.#repeat("clock", 10, () => this.clock.sync(options.bridge));
-    this.#repeat("channel", 0.25, () => this.#poll());
+    this.#repeat("channel", 0.25, () => this.#watch());
   }
 
   /** The time since time zero, less the shift; NaN if unknown. */
@@ -192,6 +197,7 @@ export class Follower {
   stop() {
     this.#stopped = true;
     this.#loading++;
+    this.#hangUp();
     this.player?.stop();
   }
 
@@ -235,8 +241,34 @@ export class Follower {
     }
   }
 
+  async #watch() {
+    // A browser allows six connections to a host, so a hidden tab holds none.
+    const wanted = globalThis.EventSource && !globalThis.document?.hidden, overdue = local() > this.#deadline;
+    if (this.#stream && (overdue || !wanted)) this.#hangUp();
+    else if (wanted && overdue) this.#listen();
+    if (!this.#pushed) await this.#poll();
+    if (this.#pushed?.error) throw new Error(this.#pushed.error);
+  }
+
+  #listen() {
+    const { bridge, channel } = this.#options;
+    this.#deadline = local() + SILENCE;
+    this.#stream = new EventSource(`${bridge}/events?channel=${encodeURIComponent(channel)}`);
+    this.#stream.onerror = () => this.#hangUp();
+    this.#stream.onmessage = ({ data }) => {
+      [this.#pushed, this.#deadline] = [JSON.parse(data), local() + SILENCE];
+      if (!this.#pushed.error) this.#take(this.#pushed);
+    };
+  }
+
+  #hangUp() {
+    this.#stream?.close();
+    this.#deadline = local() + (this.#pushed ? 2 : 60);
+    this.#stream = this.#pushed = null;
+  }
+
   async #poll() {
-    const { bridge, channel, onProgramme } = this.#options;
+    const { bridge, channel } = this.#options;
     // A number is a name first: there is a channel called "5".
     const answer = await ask(bridge, this.#command, channel).catch(async (error) => {
       if (!/^\d+$/.test(channel) || this.#polled) throw error;
@@ -244,7 +276,10 @@ export class Follower {
       this.#command = "service";
       return service;
     });
-    if (this.#stopped) return;
+    if (!this.#stopped && !this.#pushed) this.#take(answer); // or it may be the older news
+  }
+
+  #take(answer) {
     const { NOW: now, changed: zero } = answer.info;
     const next = now?.name === undefined || !zero ? null
       : { channel: answer.channel, name: now.name, zero, start: `${now.startdate} ${now.starttime}` };
@@ -252,7 +287,7 @@ export class Follower {
     [this.programme, this.#polled] = [next, true];
     if (seen && same) return;
     this.#done = -1;
-    onProgramme?.(next);
+    this.#options.onProgramme?.(next);
     this.reload(seen);
   }
 
