@@ -14,7 +14,6 @@ require (
 	github.com/gokrazy/kernel.rpi v0.0.0-20261122104422-a4a58496f7f6
 	github.com/google/jsonschema-go v0.4.3
 	github.com/google/uuid v1.6.0
-	github.com/hajimehoshi/go-mp3 v0.3.4
 	github.com/icholy/digest v1.2.0
 	github.com/klauspost/compress v1.20.1
 	github.com/mewkiz/flac v1.0.14

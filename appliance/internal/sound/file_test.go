@@ -2,14 +2,17 @@ package sound
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io"
 	"math"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"testing/iotest"
+	"time"
 
 	aacpcm "github.com/tphakala/go-aac/pcm"
 	"pgregory.net/rapid"
@@ -88,6 +91,37 @@ func TestStreamSurvivesJunkTagsAndAChangeOfRate(t *testing.T) {
 	// Each part has 11 frames with the encoder's priming; the first loses one.
 	if want := 10*1024 + 11*1024*48000/44100 + 1; err != nil || len(pcm)/4 != want {
 		t.Errorf("%d frames, %v; want %d", len(pcm)/4, err, want)
+	}
+}
+
+type queued struct {
+	file
+	queue *media.Queue
+}
+
+func (q *queued) Next(ctx context.Context) (media.Chunk, error) { return q.queue.Next(ctx) }
+
+func TestDecodedFollowsTheCodecAndKeepsTimesAndGaps(t *testing.T) {
+	source, start := &queued{queue: media.NewQueue(1 << 20)}, time.Now()
+	stream := Decoded(source)
+	for i, coding := range []string{"-ar 8000 -ac 1 -f mp3", "-ar 44100 -f adts", "-ar 22050 -b:a 96k -f mp3", "-f mp2", "-c:a aac -f latm"} {
+		sent := media.Chunk{At: start.Add(time.Duration(i) * time.Second), Gap: i == 2}
+		sent.Data = ffmpeg(t, strings.Fields("-f lavfi -i sine=440:d=1 "+coding+" -")...)
+		source.queue.Push(sent)
+		c, err := stream.Next(t.Context())
+		if err != nil || c.At != sent.At || c.Gap != sent.Gap || len(c.Data) < second || len(c.Data) > second*12/10 {
+			t.Fatalf("%s: %d bytes at %v, gap %v, %v", coding, len(c.Data), c.At.Sub(start), c.Gap, err)
+		}
+		// Half a second holds 220 cycles of the tone.
+		crossings := 0
+		for i := second / 8; i < second*3/8; i += 2 {
+			if Sample(c.Data, i) < 0 && Sample(c.Data, i+2) >= 0 {
+				crossings++
+			}
+		}
+		if crossings != 220 {
+			t.Errorf("%s: %d cycles", coding, crossings)
+		}
 	}
 }
 

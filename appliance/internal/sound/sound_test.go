@@ -168,6 +168,25 @@ func TestDamagedStreamsGiveOnlySoundFrames(t *testing.T) {
 	}
 }
 
+func TestAnyMPEGFrameDecodesOrIsRefused(t *testing.T) {
+	rng, check, tried := rand.New(rand.NewPCG(3, 4)), drain(t), 0
+	for range 3000 {
+		data := make([]byte, 2000)
+		for i := range data { // few bits are set, so that lengths often fit
+			data[i] = byte(rng.Uint32() & rng.Uint32())
+		}
+		data[0], data[1], data[2], data[3], data[4] = 0xff, 0xe0|byte(rng.Uint32()), byte(rng.Uint32()), byte(rng.Uint32()), 0
+		if f, size := ParseHeader(data); size > 0 && size <= len(data) {
+			f.Data = data[:size]
+			check(f)
+			tried++
+		}
+	}
+	if tried < 500 {
+		t.Errorf("only %d frames were tried", tried)
+	}
+}
+
 func FuzzFrames(f *testing.F) {
 	f.Add(bytes.Repeat(append([]byte{0xff, 0xfd, 0x14, 0x40}, bytes.Repeat([]byte{0x55}, 92)...), 3))
 	f.Add(bytes.Repeat(append([]byte{0xff, 0xfb, 0x14, 0xc0}, make([]byte, 92)...), 3))

@@ -39,7 +39,7 @@ type decoded struct {
 	skip    int // samples of encoder delay still to drop
 
 	heard    bool  // a frame has been decoded
-	refusals int   // since the last such frame
+	refusals int   // frames in a row that were unsupported
 	refusal  error // the last of those
 	since    time.Time
 	last     media.Chunk // its At and Gap go on the next chunk of sound
@@ -117,13 +117,13 @@ func (d *decoded) frame(f Frame) {
 	silence := int((d.track.lost*time.Duration(f.Rate) + time.Second/2) / time.Second)
 	d.track.lost = 0
 	pcm, err := d.decoder.Decode(f)
-	if err == nil {
-		d.heard, d.refusals = true, 0
-	} else {
+	if err != nil {
 		silence += f.Samples
 	}
-	if errors.Is(err, ErrUnsupported) {
+	if d.heard = d.heard || err == nil; errors.Is(err, ErrUnsupported) {
 		d.refusals, d.refusal = d.refusals+1, err
+	} else {
+		d.refusals = 0
 	}
 	if silence > 0 {
 		pcm = append(make([]byte, silence*media.FrameSize), pcm...)

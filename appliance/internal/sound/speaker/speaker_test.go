@@ -224,7 +224,7 @@ func (b *bursty) Next(context.Context) (media.Chunk, error) {
 		return media.Chunk{}, io.ErrClosedPipe
 	}
 	// Every other burst is 0.3 s late.
-	time.Sleep([]time.Duration{900, 300}[b.sent%2] * time.Millisecond)
+	time.Sleep(time.Duration(900-b.sent%2*600) * time.Millisecond)
 	if b.sent == 5 {
 		time.Sleep(3 * time.Second)
 	}
