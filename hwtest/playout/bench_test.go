@@ -4,11 +4,14 @@ package playout
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/aerialbox/aerial/hwtest/internal/browser"
+	"github.com/aerialbox/aerial/protocols/star"
 )
 
 // settle lets the bridge hear a few time marks, as one in service has.
@@ -85,4 +88,51 @@ func BenchmarkBrowser(b *testing.B) {
 		ours, peer = append(ours, c.late(sent)), append(peer, seconds(timers[i]/1000))
 	}
 	b.ReportMetric(report(b, "aerial", ours)/report(b, "bare", peer), "p99-ratio")
+}
+
+// BenchmarkChange measures how long after its datagram a client hears of a new
+// programme: by the pushed stream, in Go and in Chromium, and by polling as
+// aerial play does where there is none.
+func BenchmarkChange(b *testing.B) {
+	const count = 50
+	s, page := newStation(b, ""), browser.New(b)
+	page.Open(s.URL + "/screen/")
+	page.Wait(fmt.Sprintf(`Boolean(import("/screen/star.js").then(({ Follower }) => {
+		window.heard = {};
+		new Follower({ bridge: "/bridge", channel: %q, script() {}, onProgramme: (p) => (heard[p.name] = performance.timeOrigin + performance.now()) });
+	}))`, channel))
+	page.Wait(`Boolean(window.heard?.Before)`)
+	var pushed, polled sync.Map
+	note := func(heard *sync.Map) func(star.Channel, error) {
+		return func(c star.Channel, _ error) {
+			if c.Now != nil {
+				heard.LoadOrStore(c.Now.Name, time.Now())
+			}
+		}
+	}
+	client, err := star.NewClient(s.Bridge)
+	must(b, err)
+	go func() { _ = star.Follow(b.Context(), s.URL+"/bridge", channel, note(&pushed)) }()
+	go func() {
+		for ; b.Context().Err() == nil; time.Sleep(100 * time.Millisecond) {
+			note(&polled)(client.Channel(b.Context(), channel))
+		}
+	}()
+	var ours, inPage, peer []time.Duration
+	for i := range count {
+		name := fmt.Sprint("P", i)
+		sent, _ := s.change(b, name)
+		time.Sleep(300*time.Millisecond + rand.N(100*time.Millisecond))
+		late := func(heard *sync.Map) time.Duration {
+			at, ok := heard.Load(name)
+			if !ok {
+				b.Fatal("nothing was heard of ", name)
+			}
+			return at.(time.Time).Sub(sent)
+		}
+		ours, peer = append(ours, late(&pushed)), append(peer, late(&polled))
+		inPage = append(inPage, card{MS: browser.Eval[float64](page, "heard."+name)}.late(sent))
+	}
+	report(b, "browser", inPage)
+	b.ReportMetric(report(b, "pushed", ours)/report(b, "polled", peer), "p99-ratio")
 }

@@ -52,21 +52,12 @@ func TestBoxFollowsAnotherBridgeAndSurvivesReplugging(t *testing.T) {
 	s, port := newStation(t, ""), filepath.Join(t.TempDir(), "arduino")
 	box := rig.StartBox(t, rig.BoxOptions{Settings: fmt.Sprintf("password = %q\n[playout]\nbridge = %q\nserial = %q\n", password, s.Bridge, port)})
 	bind(t, box, serial(0.1, "go"))
-	statusHas := func(text string) {
-		rig.Eventually(t, "the status has "+text, func() error {
-			status, err := rig.Get(box.URL + "/api/playout")
-			if err == nil && !strings.Contains(status, text) {
-				err = fmt.Errorf("it is %s", status)
-			}
-			return err
-		})
-	}
-	statusHas(`"programme":"Before"`)
+	awaitStatus(t, box, `"programme":"Before"`)
 	for range 2 {
-		statusHas("plug the board in")
+		awaitStatus(t, box, "plug the board in")
 		term := newTerminal(t)
 		must(t, os.Symlink(term.path, port))
-		statusHas("at 9600 baud")
+		awaitStatus(t, box, "at 9600 baud")
 		_, zero := s.change(t, "Quiz")
 		if a := next(t, term.lines()); a.line != "go" || a.at.Sub(zero) < seconds(0.1)-early {
 			t.Errorf("got %q, %v after time zero", a.line, a.at.Sub(zero))
