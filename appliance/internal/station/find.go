@@ -39,7 +39,7 @@ func (c *Catalogue) find(stations []Station, r Request) (Station, bool) {
 		numbered, _ = c.programmes.Snapshot().Number(n)
 	}
 	for _, is := range []func(Station) bool{
-		func(s Station) bool { return s.ID == name },
+		func(s Station) bool { return strings.EqualFold(s.ID, name) },
 		func(s Station) bool { return name != "" && strings.EqualFold(strings.TrimSpace(s.Name), name) },
 		func(s Station) bool { return s.Tuning.Band.DVB() && strconv.Itoa(int(s.Key.Service)) == name },
 		func(s Station) bool {
