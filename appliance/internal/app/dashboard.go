@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
 	"github.com/aerialbox/aerial/appliance/internal/board/selftest"
 	"github.com/aerialbox/aerial/appliance/internal/dashboard"
@@ -43,6 +45,10 @@ func (b *box) dashboardParts() []part.Part {
 		web  settings.Web
 	}
 	renamed := part.Uses(func(s settings.Settings) naming { return naming{s.Name, s.Web} })
+	moved := part.Uses(func(s settings.Settings) settings.Web {
+		s.Web.Hosts, s.Web.MDNS = nil, false
+		return s.Web
+	})
 	return []part.Part{
 		{Name: "dashboard", Start: func(env *part.Env) (part.Run, error) {
 			return dashboard.Start(env.Routes, env.Metrics, dashboard.Options{
@@ -56,7 +62,7 @@ func (b *box) dashboardParts() []part.Part {
 				SelfTest:          b.selfTest,
 			})
 		}},
-		{Name: "https", Changed: renamed, Start: func(env *part.Env) (part.Run, error) { return b.startHTTPS(env, r) }},
+		{Name: "https", Changed: moved, Start: func(env *part.Env) (part.Run, error) { return b.startHTTPS(env, r) }},
 		{Name: "mdns", Changed: renamed, Start: func(env *part.Env) (part.Run, error) {
 			return func(ctx context.Context) error { return b.announce(ctx, env, r) }, nil
 		}},
@@ -104,7 +110,10 @@ func (b *box) startHTTPS(env *part.Env, r *reach) (part.Run, error) {
 	r.https.Store(server)
 	return func(ctx context.Context) error {
 		defer r.https.Store(nil)
-		return server.Run(ctx)
+		g, ctx := errgroup.WithContext(ctx)
+		g.Go(func() error { return server.Run(ctx) })
+		env.Follow(ctx, server.Rename)
+		return g.Wait()
 	}, nil
 }
 

@@ -63,6 +63,13 @@ func (s *Server) Fingerprint() string {
 	return access.Fingerprint(*c)
 }
 
+// Rename takes up a change of the box's name or hosts, and cuts no connection.
+func (s *Server) Rename(next settings.Settings) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.Settings.Name, s.Settings.Web.Hosts, s.checked = next.Name, next.Web.Hosts, time.Time{}
+}
+
 // Run serves until ctx ends.
 func (s *Server) Run(ctx context.Context) error {
 	config := &tls.Config{GetCertificate: s.certificate, MinVersion: tls.VersionTLS12, NextProtos: []string{"h2", "http/1.1"}}

@@ -58,3 +58,16 @@ func TestARenewalIsPickedUp(t *testing.T) {
 		}
 	})
 }
+
+func TestANewNameIsCertifiedAtOnce(t *testing.T) {
+	next := settings.Default()
+	s, err := New(Options{Settings: next, DataDir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	next.Name, next.Web.Hosts = "attic", []string{"box.example.org"}
+	s.Rename(next)
+	if c, err := s.certificate(nil); err != nil || c.Leaf.VerifyHostname("attic.local") != nil || c.Leaf.VerifyHostname("box.example.org") != nil {
+		t.Errorf("it is for %v: %v", s.current.Leaf.DNSNames, err)
+	}
+}
