@@ -100,17 +100,17 @@ func (c *Clock) Register(routes *web.Routes, stations func() []station.Station) 
 	routes.Page(web.Page{Name: "alarm", Title: "Alarms", Order: 45, Files: pageFiles, Guarded: true})
 	routes.Guarded("GET /api/alarm", web.Get(func(*http.Request) (Status, error) { return c.Status(), nil }))
 	routes.Guarded("GET /api/alarm/stations", web.Get(func(*http.Request) ([]station.Station, error) { return stations(), nil }))
-	routes.Guarded("POST /api/alarm/alarms", web.Call(func(_ *http.Request, fields json.RawMessage) (Alarm, error) {
+	routes.Guarded("POST /api/alarm/alarms", web.Takes[Alarm](web.Call(func(_ *http.Request, fields json.RawMessage) (Alarm, error) {
 		return c.patch(Default(), fields)
-	}))
-	routes.Guarded("PUT /api/alarm/alarms/{id}", web.Call(func(req *http.Request, fields json.RawMessage) (Alarm, error) {
+	})))
+	routes.Guarded("PUT /api/alarm/alarms/{id}", web.Takes[Alarm](web.Call(func(req *http.Request, fields json.RawMessage) (Alarm, error) {
 		alarms := c.Status().Alarms
 		i := slices.IndexFunc(alarms, func(s AlarmStatus) bool { return s.Alarm.ID == req.PathValue("id") })
 		if i < 0 {
 			return Alarm{}, errNoSuchAlarm()
 		}
 		return c.patch(alarms[i].Alarm, fields)
-	}))
+	})))
 	routes.Guarded("DELETE /api/alarm/alarms/{id}", web.Get(func(req *http.Request) (struct{}, error) {
 		return struct{}{}, c.Delete(req.PathValue("id"))
 	}))

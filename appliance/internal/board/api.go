@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"reflect"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/board/update"
@@ -56,7 +57,7 @@ type formatRequest struct {
 // Register adds the board's routes, all behind the password.
 func (b *Board) Register(routes *web.Routes, dataDir string) {
 	routes.Guarded("GET /api/board", web.Get(func(*http.Request) (Status, error) { return b.Status(dataDir), nil }))
-	routes.Guarded("POST /api/board/update", http.HandlerFunc(b.serveUpdate))
+	routes.Guarded("POST /api/board/update", web.Describe(http.HandlerFunc(b.serveUpdate), web.Doc{Takes: "application/octet-stream", Out: reflect.TypeFor[update.Status]()}))
 	routes.Guarded("POST /api/board/restart", web.Call(func(*http.Request, struct{}) (message, error) {
 		if !b.onImage {
 			return message{}, web.Errorf(http.StatusNotImplemented, "%w", errNotImage)

@@ -107,17 +107,17 @@ func Start(routes *web.Routes, metrics prometheus.Registerer, opts Options) (fun
 			return nil, err
 		}
 	}
-	routes.Open("GET /metrics", promhttp.HandlerFor(opts.Gatherer, promhttp.HandlerOpts{
+	routes.Open("GET /metrics", web.Gives("text/plain", promhttp.HandlerFor(opts.Gatherer, promhttp.HandlerOpts{
 		ErrorLog:            slog.NewLogLogger(opts.Log.Handler(), slog.LevelWarn),
 		ErrorHandling:       promhttp.ContinueOnError, // one part's bad metric must not hide the rest
 		MaxRequestsInFlight: maxScrapes,
-	}))
+	}).ServeHTTP))
 	routes.Open("GET /api/status", web.Get(func(*http.Request) (status, error) { return d.status(), nil }))
 	routes.Open("GET /api/now", web.Get(d.now))
-	routes.Open("GET /api/signal", web.Get(d.signal))
+	routes.Open("GET /api/signal", web.WithQuery("receiver span", web.Get(d.signal)))
 	routes.Guarded("GET /api/settings", web.Get(d.settings))
 	routes.Guarded("PUT /api/settings", web.Call(d.saveSettings))
-	routes.Guarded("GET /api/logs", web.Get(d.logs))
+	routes.Guarded("GET /api/logs", web.WithQuery("after", web.Get(d.logs)))
 	routes.Guarded("GET /api/system", web.Get(d.system))
 	routes.Guarded("POST /api/selftest", web.Get(d.selfTest))
 	return d.record, nil

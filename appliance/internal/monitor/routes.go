@@ -94,9 +94,9 @@ func Register(routes *web.Routes, s *Site) {
 		supervise.Nudge(s.checkNow)
 		return struct{}{}, nil
 	}))
-	routes.Guarded("GET /api/monitor/recordings/{job}", http.HandlerFunc(s.serveRecording))
+	routes.Guarded("GET /api/monitor/recordings/{job}", web.Gives("application/octet-stream", s.serveRecording))
 	routes.Guarded("DELETE /api/monitor/recordings/{job}", web.Get(s.discard))
-	routes.Open("GET /monitor/live/{job}", http.HandlerFunc(s.serveLive))
+	routes.Open("GET /monitor/live/{job}", web.Gives("audio/aac audio/mpeg video/mp2t", s.serveLive))
 }
 
 // named returns a copy of the job that a request names, or the zero job.

@@ -132,3 +132,14 @@ func Call[In, Out any](f func(*http.Request, In) (Out, error)) http.Handler {
 		return err
 	}), Doc{In: reflect.TypeFor[In](), Out: reflect.TypeFor[Out]()})
 }
+
+// Upload is like Call for a body that is a file of at most limit bytes.
+func Upload[Out any](limit int64, f func(*http.Request, []byte) (Out, error)) http.Handler {
+	return Describe(Raw(func(w http.ResponseWriter, r *http.Request) error {
+		file, err := ReadBody(w, r, limit)
+		if err == nil {
+			Get(func(r *http.Request) (Out, error) { return f(r, file) }).ServeHTTP(w, r)
+		}
+		return err
+	}), Doc{Takes: "application/octet-stream", Out: reflect.TypeFor[Out]()})
+}

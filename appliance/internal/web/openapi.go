@@ -150,6 +150,9 @@ func (r route) operation(method, path string) (operation, error) {
 	default:
 		op.Responses[strconv.Itoa(cmp.Or(doc.Status, http.StatusOK))] = payload{"Success.", reply}
 	}
+	if doc.Empty != "" {
+		op.Responses["204"] = payload{Description: doc.Empty}
+	}
 	if r.guarded {
 		op.Security = []map[string][]string{{"password": {}}}
 	} else if doc.Site {

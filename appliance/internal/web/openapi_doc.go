@@ -19,6 +19,8 @@ type Doc struct {
 	In, Out reflect.Type
 	// Status is that of success, if it is not 200.
 	Status int
+	// Empty says what an answer of 204 means, if that can come instead.
+	Empty string
 	// Methods lists those of a pattern that names none. The default is GET.
 	Methods string
 	// Site says that the handler asks for a monitoring site's password.
@@ -51,6 +53,11 @@ func WithQuery(names string, h http.Handler) http.Handler {
 // Gives is Describe for a handler that needs only the media types of its reply named.
 func Gives(mediaTypes string, h http.HandlerFunc) http.Handler {
 	return Describe(h, Doc{Gives: mediaTypes})
+}
+
+// Takes is Describe for a handler that reads its body as raw JSON, in the form of In.
+func Takes[In any](h http.Handler) http.Handler {
+	return Describe(h, Doc{In: reflect.TypeFor[In]()})
 }
 
 // DocOf returns what is known of h, so that a wrapper of h can pass it on.

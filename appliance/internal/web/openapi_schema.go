@@ -36,13 +36,13 @@ func refine(s *jsonschema.Schema, t reflect.Type, request bool) *jsonschema.Sche
 	case t == reflect.TypeFor[time.Time]():
 		s.Format = "date-time"
 	case methods.Implements(custom):
-		return &jsonschema.Schema{}
+		return &jsonschema.Schema{Description: "Any JSON."}
 	case methods.Implements(text) && !pointer:
 		return &jsonschema.Schema{Type: "string"}
 	case methods.Implements(text), t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Uint8:
 		return &jsonschema.Schema{Types: []string{"null", "string"}}
 	case s == nil:
-		return &jsonschema.Schema{}
+		return &jsonschema.Schema{Description: "Any JSON."}
 	case t.Kind() == reflect.Map:
 		s.Type, s.Types = "", []string{"null", "object"}
 		s.AdditionalProperties = refine(s.AdditionalProperties, t.Elem(), request)

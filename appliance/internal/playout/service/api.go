@@ -26,11 +26,11 @@ type nothing = struct{}
 
 func (s *Service) registerAPI(routes *web.Routes) {
 	routes.Open("GET /api/playout", web.Get(s.status))
-	routes.Open("GET /api/playout/timeline", web.Get(func(r *http.Request) (*summary, error) {
+	routes.Open("GET /api/playout/timeline", web.WithQuery("script", web.Get(func(r *http.Request) (*summary, error) {
 		return s.summaryOf(r.Context(), r.FormValue("script"))
-	}))
-	routes.Guarded("POST /api/playout/check", withBody(func(_ *http.Request, text []byte) (*summary, error) { return s.check(text) }))
-	routes.Guarded("PUT /api/playout/files/{name}", withBody(s.putFile))
+	})))
+	routes.Guarded("POST /api/playout/check", web.Upload(library.MaxFileBytes, func(_ *http.Request, text []byte) (*summary, error) { return s.check(text) }))
+	routes.Guarded("PUT /api/playout/files/{name}", web.Upload(library.MaxFileBytes, s.putFile))
 	routes.Guarded("DELETE /api/playout/files/{name}", web.Get(func(r *http.Request) (nothing, error) {
 		return nothing{}, s.stored(s.opts.Library.Delete(r.PathValue("name")))
 	}))
@@ -46,18 +46,6 @@ func (s *Service) registerAPI(routes *web.Routes) {
 		return nothing{}, nil
 	}))
 	routes.Guarded("POST /api/playout/test", web.Call(s.test))
-}
-
-// withBody is like web.Call for a body that is a file.
-func withBody[Out any](f func(*http.Request, []byte) (Out, error)) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		body, err := web.ReadBody(w, r, library.MaxFileBytes)
-		if err != nil {
-			web.WriteError(w, err)
-			return
-		}
-		web.Get(func(r *http.Request) (Out, error) { return f(r, body) }).ServeHTTP(w, r)
-	})
 }
 
 // stored follows up a change to the library, and gives its error a status.

@@ -33,15 +33,16 @@ const (
 const filesPath = "/playout/files/"
 
 func (s *Service) registerPublic(routes *web.Routes) {
-	routes.Open("GET "+filesPath+"{name}", public(filePolicy, http.HandlerFunc(s.serveFile)))
-	routes.Open("GET /playout/script", public(filePolicy, http.HandlerFunc(s.serveScript)))
-	routes.Open("GET /playout/screen", public(filePolicy, web.Get(s.screenState)))
-	routes.Open("GET /screen/", public(screenPolicy, http.HandlerFunc(serveScreen)))
+	routes.Open("GET "+filesPath+"{name}", public(filePolicy, web.Gives("*/*", s.serveFile)))
+	routes.Open("GET /playout/script", public(filePolicy, web.Describe(http.HandlerFunc(s.serveScript),
+		web.Doc{Query: "channel programme", Gives: "application/json", Empty: "No script is set for that programme."})))
+	routes.Open("GET /playout/screen", public(filePolicy, web.WithQuery("channel programme", web.Get(s.screenState))))
+	routes.Open("GET /screen/", public(screenPolicy, web.Gives("text/html text/css text/javascript", serveScreen)))
 }
 
 // public lets pages of any origin read h's answers, as they can the bridge's.
 func public(policy string, h http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+	return web.Describe(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		header := w.Header()
 		header.Set("Content-Security-Policy", policy)
 		header.Set("X-Content-Type-Options", "nosniff")
@@ -50,7 +51,7 @@ func public(policy string, h http.Handler) http.Handler {
 		header.Set("Access-Control-Expose-Headers", "Content-Location")
 		header.Set("Cache-Control", "no-cache")
 		h.ServeHTTP(w, r)
-	})
+	}), web.DocOf(h))
 }
 
 // contentType does not rely on the system's table, which the box lacks.

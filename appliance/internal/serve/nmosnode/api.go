@@ -46,7 +46,7 @@ type SenderStatus struct {
 // RouteOff serves the page and the status of a node that is switched off.
 func RouteOff(routes *web.Routes) {
 	routePage(routes, func() Status { return Status{NodeAPIs: []string{}, Senders: []SenderStatus{}} })
-	routes.Open("/x-nmos/", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	routes.Open("/x-nmos/", web.Gives("application/json", func(w http.ResponseWriter, _ *http.Request) {
 		nmos.Error(w, "NMOS is switched off: set enabled = true under [nmos] in the box's settings", http.StatusNotFound)
 	}))
 }
@@ -55,7 +55,8 @@ func RouteOff(routes *web.Routes) {
 func (n *Node) Route(routes *web.Routes) {
 	routePage(routes, n.Status)
 	for _, pattern := range []string{"/x-nmos", "/x-nmos/", "/x-manifest/"} {
-		routes.Open(pattern, http.HandlerFunc(n.serveNMOS))
+		routes.Open(pattern, web.Describe(http.HandlerFunc(n.serveNMOS), web.Doc{Summary: "AMWA IS-04 and IS-05, which have their own schemas",
+			Methods: "GET POST PATCH", Takes: "application/json", Gives: "application/json application/sdp"}))
 	}
 	routes.Guarded("POST /api/nmos/senders/{id}", web.Call(n.setSender))
 }

@@ -52,9 +52,9 @@ func (s *Server) Add(extension string, f Format) { s.formats[extension] = f }
 // Register adds the routes, all open to the network.
 func (s *Server) Register(routes *web.Routes) {
 	routes.Open("GET /api/stations", web.Get(s.list))
-	routes.Open("GET /stream/{station}", http.HandlerFunc(s.stream))
-	routes.Open("GET /playlist.m3u", http.HandlerFunc(s.playlist))
-	routes.Open("GET /xmltv.xml", http.HandlerFunc(s.xmltv))
+	routes.Open("GET /stream/{station}", web.WithQuery("passive", web.Gives("audio/* video/*", s.stream)))
+	routes.Open("GET /playlist.m3u", web.Gives("audio/x-mpegurl", s.playlist))
+	routes.Open("GET /xmltv.xml", web.Gives("application/xml", s.xmltv))
 }
 
 // Path returns the path at which a station is streamed as it is sent. It is

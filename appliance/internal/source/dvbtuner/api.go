@@ -103,16 +103,7 @@ func (k *Tuners) Register(routes *web.Routes) {
 		k.Stop()
 		return struct{}{}, nil
 	}))
-	routes.Guarded("POST /api/scan", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		var started Started
-		file, err := web.ReadBody(w, r, maxChannelFile)
-		if err == nil {
-			started, err = k.Scan(bytes.TrimPrefix(file, []byte("{}"))) // an empty JSON body is no file
-		}
-		if err != nil {
-			web.WriteError(w, err)
-			return
-		}
-		web.WriteJSON(w, http.StatusOK, started)
+	routes.Guarded("POST /api/scan", web.Upload(maxChannelFile, func(_ *http.Request, file []byte) (Started, error) {
+		return k.Scan(bytes.TrimPrefix(file, []byte("{}"))) // an empty JSON body is no file
 	}))
 }

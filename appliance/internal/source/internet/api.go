@@ -77,7 +77,7 @@ func (r *Radio) Register(routes *web.Routes) {
 	}))
 
 	routes.Guarded("POST /api/netradio/lists", web.Call(r.importURL))
-	routes.Guarded("POST /api/netradio/lists/file", http.HandlerFunc(r.importFile))
+	routes.Guarded("POST /api/netradio/lists/file", web.Upload(spi.MaxSize, r.importFile))
 	routes.Guarded("POST /api/netradio/lists/{id}/refresh", web.Get(r.refresh))
 	routes.Guarded("DELETE /api/netradio/lists/{id}", web.Get(func(req *http.Request) (struct{}, error) {
 		return struct{}{}, r.library.removeList(req.PathValue("id"))
@@ -92,22 +92,12 @@ func (r *Radio) importURL(req *http.Request, in listRequest) (listView, error) {
 	return viewList(list), err
 }
 
-func (r *Radio) importFile(w http.ResponseWriter, req *http.Request) {
-	var list List
-	data, err := web.ReadBody(w, req, spi.MaxSize)
-	if err == nil {
-		if list, err = readList(data, ""); err != nil {
-			err = web.Errorf(http.StatusBadRequest, "%w", err)
-		}
-	}
-	if err == nil {
-		err = r.library.put(list)
-	}
+func (r *Radio) importFile(_ *http.Request, data []byte) (listView, error) {
+	list, err := readList(data, "")
 	if err != nil {
-		web.WriteError(w, err)
-		return
+		return listView{}, web.Errorf(http.StatusBadRequest, "%w", err)
 	}
-	web.WriteJSON(w, http.StatusOK, viewList(list))
+	return viewList(list), r.library.put(list)
 }
 
 func (r *Radio) refresh(req *http.Request) (listView, error) {
