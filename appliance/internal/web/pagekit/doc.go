@@ -39,6 +39,16 @@
 // audio outside what a poll fills. api.post, put and del ask for the password when it is needed; a page
 // that reads guarded routes sets [Page.Guarded]. static/kit.js lists the helpers.
 //
+// # Staying from page to page
+//
+// A page's resident.js and resident.css are loaded with every page of the site;
+// the box's player is one. On such a site, links change the page without a
+// reload. A page that is left is taken out of the document, and put back as it
+// was on return, so its script runs once. Meanwhile its polls stop and its
+// answers from api wait. Anything else that it starts, such as a timer, must
+// look at pageInView or stop at onLeave. A link with another query than the page
+// had when it was left loads afresh.
+//
 // # Classes
 //
 //   - Layout: stack, row (with end or between), grid (equal columns that wrap;
@@ -52,6 +62,6 @@
 //   - Colours for page.css: --text, --muted, --line, --panel, --inset, --accent,
 //     --ok, --warn, --bad, --info.
 //
-// On the box, pages are ordered: home 0, signal 10, playout 20, features 30 to
+// On the box, pages are ordered: home 0, stations 5, signal 10, playout 20, features 30 to
 // 70, settings 80, logs 85, system 90.
 package pagekit

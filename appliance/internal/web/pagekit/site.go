@@ -13,6 +13,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/version"
 )
 
 //go:embed static
@@ -100,6 +102,9 @@ type shellData struct {
 	Page                        Page
 	Body                        template.HTML
 	Script, Style               bool
+	// Residents names the pages that have a resident.js.
+	Residents []string
+	Version string
 }
 
 func (s *Site) serveShell(w http.ResponseWriter, pages []Page, p Page, status int) {
@@ -110,6 +115,11 @@ func (s *Site) serveShell(w http.ResponseWriter, pages []Page, p Page, status in
 		Product: s.Product, PasswordHint: s.PasswordHint, Pages: pages, Page: p,
 		Body:   template.HTML(body), // compiled into the program
 		Script: exists(files, "page.js"), Style: exists(files, "page.css"),
+	}
+	for _, other := range pages {
+		if exists(root(other.Files), "resident.js") {
+			data.Residents, data.Version = append(data.Residents, other.Name), version.String()
+		}
 	}
 	if s.Name != nil {
 		data.Name = s.Name()

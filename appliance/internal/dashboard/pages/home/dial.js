@@ -1,5 +1,5 @@
 // The studio clock: a ring of sixty lamps around the time.
-import { $, fill, svg } from "/kit/kit.js";
+import { $, fill, onLeave, svg } from "/kit/kit.js";
 
 function lamp(step, steps, radius, size, className) {
   const angle = (step / steps) * 2 * Math.PI;
@@ -16,6 +16,11 @@ let readings = []; // the latest, each {offset from performance.now(), roundTrip
 let zoneOffset = 0;
 let timer;
 
+onLeave(() => {
+  readings = [];
+  draw(); // dark until the next answer
+});
+
 /** Returns the broadcast time in Unix ms, or null. The quickest recent answer is the truest. */
 export function broadcastNow() {
   if (!readings.length || performance.now() - readings.at(-1).at > trustFor) return null;
@@ -27,6 +32,7 @@ export const localTime = (time) => new Date(new Date(time).getTime() + zoneOffse
 
 /** Takes in the clock's status, asked for and received at two readings of performance.now(). */
 export function follow(clock, asked, received) {
+  if (received - asked > trustFor) return; // held while another page was shown
   zoneOffset = clock.zone_offset_s * 1000;
   $("#zone").textContent = clock.zone;
   $(".clock").dataset.state = clock.state;

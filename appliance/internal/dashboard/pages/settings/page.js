@@ -1,4 +1,4 @@
-import { $, action, api, confirm, el, fill, notice, poll, signIn, signOut, toast } from "/kit/kit.js";
+import { $, action, api, confirm, el, fill, notice, onLeave, poll, signIn, signOut, toast } from "/kit/kit.js";
 
 const capitals = /\b(https|mdns|dns|ntp|ppm|nmos|url|dvb|fm|am|api|gpio|ip|rtp|ttl|ptp|db|mb|gb|id|rds|smtp|tls|ca)\b/g;
 const spellings = { mdns: "mDNS", db: "dB" };
@@ -137,4 +137,12 @@ $("#editor").addEventListener("input", (event) => {
   showDirty();
 });
 for (const button of $("#modes").children) button.addEventListener("click", () => switchTo(button.value));
-addEventListener("beforeunload", (event) => dirty() && event.preventDefault());
+
+// Changes stay in the form while other pages are shown, and are lost only with the document.
+const editor = $("#editor");
+let leftDirty = false;
+onLeave(() => {
+  leftDirty = dirty();
+  if (leftDirty) toast("Your changes to the settings are not saved yet.", "warn");
+});
+addEventListener("beforeunload", (event) => (editor.isConnected ? dirty() : leftDirty) && event.preventDefault());

@@ -1,5 +1,5 @@
 // The large meter, with its best reading and its tone.
-import { $, el, patch } from "/kit/kit.js";
+import { $, el, onLeave, patch } from "/kit/kit.js";
 
 const segments = 40;
 // By what was measured: turning past the transmitter loses lock, and changes the figure shown.
@@ -59,6 +59,8 @@ $("#tone").addEventListener("click", () => {
   }
   $("#tone").ariaPressed = sound != null;
 });
+
+onLeave(() => sound && $("#tone").click());
 
 // Readings stop while the page is out of view, and a steady tone would mislead.
 document.addEventListener("visibilitychange", () => (document.hidden ? sound?.context.suspend() : sound?.context.resume()));

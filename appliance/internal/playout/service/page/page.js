@@ -1,4 +1,4 @@
-import { $, action, api, badge, duration, el, empty, fill, notice, patch, poll } from "/kit/kit.js";
+import { $, action, api, badge, duration, el, empty, fill, notice, pageInView, patch, poll } from "/kit/kit.js";
 import { library, problems } from "./library.js";
 import { parseStamp, stamp, timeline, titles } from "./timeline.js";
 
@@ -117,7 +117,8 @@ const refresh = poll(500, async () => {
   await showTimeline();
   animate();
 });
-setInterval(() => document.hidden || animate(), 50);
+const inView = pageInView();
+setInterval(() => inView() && animate(), 50);
 
 form.script.onchange = () => {
   chosen = form.script.value;

@@ -1,5 +1,6 @@
 // Talking to the server, and signing in when it needs the password.
 import { $ } from "./dom.js";
+import { currentPage, whenShown } from "./visit.js";
 import { toast } from "./widgets.js";
 
 const patience = 30000; // ms, for a request that only reads
@@ -118,29 +119,42 @@ function upload(url, file, onProgress) {
   }).then((xhr) => interpret(xhr.status, xhr.getResponseHeader("Content-Type"), xhr.responseText));
 }
 
+const calls = (deliver) => ({
+  get: (url) => deliver(withSession(() => send("GET", url), false)),
+  post: (url, body) => deliver(withSession(() => send("POST", url, body), true)),
+  put: (url, body) => deliver(withSession(() => send("PUT", url, body), true)),
+  del: (url, body) => deliver(withSession(() => send("DELETE", url, body), true)),
+  /** Posts a large file; onProgress gets a fraction from 0 to 1. */
+  upload(url, file, onProgress) {
+    const page = currentPage();
+    return deliver(withSession(() => upload(url, file, (part) => page === currentPage() && onProgress?.(part)), true));
+  },
+});
+
 /**
  * Each call resolves to the decoded answer, or throws an error with the server's message
  * and status. A body is sent as JSON unless it is a string, a file or FormData. All but get
  * ask for the password first.
  */
-export const api = {
-  get: (url) => withSession(() => send("GET", url), false),
-  post: (url, body) => withSession(() => send("POST", url, body), true),
-  put: (url, body) => withSession(() => send("PUT", url, body), true),
-  del: (url, body) => withSession(() => send("DELETE", url, body), true),
-  /** Posts a large file; onProgress gets a fraction from 0 to 1. */
-  upload: (url, file, onProgress) => withSession(() => upload(url, file, onProgress), true),
-};
+export const api = calls((answer) => {
+  const page = currentPage();
+  return answer.finally(() => whenShown(page)); // or the caller would write on another page
+});
+
+/** Is like api, for a resident: its answers come whichever page is shown. */
+export const residentAPI = calls((answer) => answer);
 
 /**
  * Runs task now and then every interval ms while the page is in view, never twice at once.
  * It shows failures itself. Returns a function that runs the task at once.
  */
 export function poll(interval, task) {
+  const page = currentPage();
   let timer, shown;
   let queue = Promise.resolve();
   const once = async () => {
     clearTimeout(timer);
+    if (page !== currentPage()) return;
     try {
       if (!$("#kit-page").hidden) await task();
       $("#kit-offline").hidden = true;
@@ -159,6 +173,7 @@ export function poll(interval, task) {
   const run = () => (queue = queue.then(once));
   document.addEventListener("visibilitychange", () => document.hidden || run());
   document.addEventListener("session", () => session && run());
+  page.addEventListener("shown", run);
   run();
   return run;
 }
