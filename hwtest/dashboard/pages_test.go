@@ -66,11 +66,13 @@ func TestEveryPageWithMarkupOnTheAir(t *testing.T) {
 	b.Wait(`document.querySelector("#clock-state").innerText === "Locked" && document.querySelector(".services progress")`)
 	expect(t, "the first service", b.Text(".services"), imageName, scriptName, "left")
 	b.Wait(fmt.Sprintf(`document.querySelector("#time").innerText > %q`, b.Text("#time")) + ` || document.querySelector("#time").innerText < "00:01"`)
-	if !browser.Eval[bool](b, `fetch(document.querySelector(".services a").href).then((r) => r.text())
+	if !browser.Eval[bool](b, `fetch("/api/now").then((r) => r.json()).then(([first]) => fetch(first.play)).then((r) => r.text())
 		.then((list) => fetch(list.trim().split("\n").at(-1))).then((r) => r.body.getReader())
 		.then(async (stream) => (await stream.read().finally(() => stream.cancel())).value[0] === 0x47)`) {
-		t.Error("the link to watch does not lead to a transport stream")
+		t.Error("the playlist does not lead to a transport stream")
 	}
+	b.Click(".services button")
+	expect(t, "the player", b.Text("#player-about"), imageName, scriptName)
 	walk(t, b, box.URL, "")
 
 	b.Open(box.URL + "/ui/signal/")

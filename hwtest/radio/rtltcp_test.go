@@ -65,7 +65,7 @@ func TestPageScansAndPlays(t *testing.T) {
 	}
 	playing := func(id string) {
 		t.Helper()
-		b.Wait(fmt.Sprintf(`document.querySelector("audio").src.endsWith(%q) && document.querySelector("audio").currentTime > 0.3`, id))
+		b.Wait(fmt.Sprintf(`document.querySelector("audio").src.endsWith(%q) && document.querySelector("audio").currentTime > 0.3`, id+".wav"))
 	}
 	// A browser plays sound only after a real key press or click.
 	b.Wait(`document.querySelector("#listen").focus(), document.activeElement.id === "listen"`)

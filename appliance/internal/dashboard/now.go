@@ -16,9 +16,11 @@ type service struct {
 
 // links say where to listen or watch. They are empty if no receiver knows the way.
 type links struct {
-	Stream string `json:"stream,omitempty"`
-	// Play is for a browser, which cannot play a transport stream and would
-	// download it without end. It gets a playlist, for a media player.
+	// Station is the id in /api/stations.
+	Station string `json:"station,omitempty"`
+	Stream  string `json:"stream,omitempty"`
+	// Play is for a link. A browser would download a transport stream without
+	// end, so it gets a playlist, for a media player.
 	Play string `json:"play,omitempty"`
 }
 
@@ -26,7 +28,7 @@ func (d *dashboard) now(*http.Request) ([]service, error) {
 	byKey := map[programme.Key]links{}
 	for _, station := range d.Catalogue.Stations() {
 		if station.Key != (programme.Key{}) && station.Kind != programme.Data {
-			l := links{streams.Path(station), streams.Path(station)}
+			l := links{station.ID, streams.Path(station), streams.Path(station)}
 			if stem, ok := strings.CutSuffix(l.Stream, ".ts"); ok {
 				l.Play = stem + ".m3u"
 			}

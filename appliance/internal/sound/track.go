@@ -95,7 +95,7 @@ func (t *Track) choose() {
 			if !s.Audio() {
 				continue
 			}
-			why := cmp.Or(t.refused[s.PID], unsuitable(s))
+			why := cmp.Or(t.refused[s.PID], Unsuitable(s))
 			if why == nil {
 				if t.err = nil; s.PID != t.pid {
 					t.trackState = trackState{pid: s.PID}
@@ -110,8 +110,8 @@ func (t *Track) choose() {
 	}
 }
 
-// unsuitable says why the PMT rules a sound track out, if it does.
-func unsuitable(s mpegts.Stream) error {
+// Unsuitable says why the PMT rules a sound track out, if it does.
+func Unsuitable(s mpegts.Stream) error {
 	const (
 		languageTag, visualImpaired = 0x0a, 3 // ISO/IEC 13818-1, 2.6.18
 		aacTag, extensionTag        = 0x7c, 0x7f

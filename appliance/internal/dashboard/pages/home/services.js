@@ -1,5 +1,6 @@
 // What is on now and next.
 import { $, badge, duration, el, empty, patch, progress } from "/kit/kit.js";
+import { playButton } from "/ui/stations/resident.js";
 import { broadcastNow, localTime } from "./dial.js";
 
 const mostRows = 200; // a satellite network lists thousands; the filter finds the rest
@@ -38,7 +39,7 @@ function row(service) {
       el("div", { class: "muted small" }, service.next.start ? `Next at ${hourMinute(service.next.start)}` : "Next"),
       el("div", service.next.name || "Untitled"),
     ]),
-    service.play && el("a", { class: "button small", href: service.play, "aria-label": `${verb}: ${name}`, title: service.key.fm ? null : "Opens in a media player, such as VLC" }, verb));
+    service.station && playButton(verb, service.station, name));
 }
 
 /** Shows the services that match the filter; reception says why there may be none. */

@@ -1,4 +1,5 @@
 import { $, action, ago, api, badge, confirm, el, empty, fill, notice, poll, toast } from "/kit/kit.js";
+import { playButton } from "/ui/stations/resident.js";
 
 const base = "/api/netradio";
 const shownAtMost = 200;
@@ -30,7 +31,7 @@ function chooser(station) {
 
 async function play(station) {
   try {
-    await api.post(`${base}/play`, { station: station.id });
+    await api.post("/api/speaker/play", { station: station.id });
   } catch (error) {
     if (error.status !== 502) throw error; // the speaker's panel shows why a stream failed
     $("#problem").parentElement.scrollIntoView({ block: "nearest" });
@@ -42,7 +43,8 @@ async function play(station) {
 function stationItem(station) {
   const detail = [station.description !== station.name && station.description, station.bearers.length === 1 && describe(station.bearers[0])];
   return el("div", { class: "item", "data-id": station.id },
-    button("Play", { class: "small play", "aria-label": `Play ${station.name}`, "aria-pressed": active() && player.station === station.id }, () => play(station)),
+    playButton("Listen", station.id, station.name),
+    button("Play on speaker", { class: "small play", "aria-label": `Play ${station.name}`, title: "On the box's speaker", "aria-pressed": active() && player.station === station.id }, () => play(station)),
     el("div", { class: "what" }, el("b", station.name), el("div", { class: "muted small" }, detail.filter(Boolean).join(" · "))),
     station.bearers.length > 1 && chooser(station),
     station.removable && button("Remove", { class: "small danger" }, async () => {
@@ -83,7 +85,7 @@ const reload = poll(15000, async () => {
 });
 
 const refresh = poll(1000, async () => {
-  player = await api.get(`${base}/player`);
+  player = await api.get("/api/speaker");
   fill($("#state"), badge(...states[player.state]));
   fill($("#playing"), player.state === "stopped"
     ? [el("b", { class: "muted" }, "Nothing is playing")]
@@ -100,8 +102,8 @@ async function imported(list) {
 }
 
 $("#filter").oninput = showStations;
-$("#volume").onchange = ({ target }) => api.put(`${base}/volume`, { volume: Number(target.value) }).catch((error) => toast(error.message, "bad"));
-action($("#stop"), () => api.post(`${base}/stop`).then(refresh));
+$("#volume").onchange = ({ target }) => api.put("/api/speaker/volume", { volume: Number(target.value) }).catch((error) => toast(error.message, "bad"));
+action($("#stop"), () => api.post("/api/speaker/stop").then(refresh));
 action($("#import"), async ({ target }) => {
   await imported(await api.post(`${base}/lists`, { url: target.url.value }));
   target.reset();

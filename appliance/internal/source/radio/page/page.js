@@ -1,39 +1,20 @@
-import { $, action, ago, api, badge, duration, el, empty, facts, fill, notice, patch, poll, progress, table, toast } from "/kit/kit.js";
+import { $, action, ago, api, badge, duration, el, empty, facts, fill, notice, patch, poll, progress, table } from "/kit/kit.js";
+import { isPlaying, listen as play, stop } from "/ui/stations/resident.js";
 import { frequency, spectrum } from "./spectrum.js";
 
-const audio = $("#audio");
 let receiver = null; // the status of the one on show
-let playing = ""; // the ID of the station being heard
 
 const route = (what) => `/api/radio/${encodeURIComponent(receiver.id)}/${what}`;
 
-function stop() {
-  playing = "";
-  audio.removeAttribute("src");
-  audio.load(); // ends the request, which frees the receiver
-  $("#playing").hidden = true;
-}
+const hearing = () => Boolean(receiver.stream) && isPlaying(receiver.stream);
 
-async function play(id, name) {
-  playing = id;
-  audio.src = `/stream/${encodeURIComponent(id)}`;
-  fill($("#playing-name"), `Listening to ${name}`);
-  $("#playing").hidden = false;
-  refresh();
-  // A refusal to start by itself leaves the play button; a failure is an error event.
-  await audio.play().catch(() => {});
-}
-
-audio.addEventListener("error", () => {
-  if (playing) toast("The sound stopped. The receiver may be needed for something else.", "warn");
-  stop();
-});
-audio.addEventListener("ended", stop);
+// A listener holds the receiver, so the player lets go before it is moved.
+const release = () => hearing() && stop();
 
 // Moving a receiver takes the password; hearing the station that it is on does not.
 async function listen(band, hz, name) {
   if (receiver.stream && receiver.tuning?.frequency_hz === hz && receiver.tuning.band.toLowerCase() === band) return play(receiver.stream, name);
-  stop();
+  release();
   const station = await api.post("/api/radio/tune", { band, frequency_hz: hz });
   return play(station.id, name);
 }
@@ -98,8 +79,8 @@ function showReception(live) {
   patch($("#dial"), reception && dial(reception));
   patch($("#readings"), reception && readings(reception));
   patch($("#live"), spectrum(live, "Spectrum now", reception?.tuning.frequency_hz));
-  fill($("#listen"), playing ? "Stop" : "Listen");
-  $("#listen").hidden = !playing && !(receiver.stream && reception?.audio);
+  fill($("#listen"), hearing() ? "Stop" : "Listen");
+  $("#listen").hidden = !hearing() && !(receiver.stream && reception?.audio);
 }
 
 function stationRow(station, chosen) {
@@ -161,12 +142,12 @@ const refresh = poll(500, async () => {
 
 $("#receiver").addEventListener("change", () => refresh());
 action($("#listen"), async () => {
-  if (!playing) return play(receiver.stream, receiver.reception.name);
-  stop();
+  if (hearing()) stop();
+  else await play(receiver.stream, receiver.reception.name);
   return refresh();
 });
 action($("#scan"), async () => {
-  stop();
+  release();
   await (receiver.scan.running ? api.del(route("scan")) : api.post(route("scan"), {}));
   refresh();
 });

@@ -1,0 +1,33 @@
+import { $, api, el, empty, patch, poll } from "/kit/kit.js";
+import { playButton } from "./resident.js";
+
+const mostRows = 200; // a satellite network lists thousands; the filter finds the rest
+const bands = { NET: "Internet", WFM: "FM", NFM: "Narrow FM" };
+let stations = [];
+
+function row(station) {
+  const name = station.name || station.id;
+  const details = [station.has_pictures ? "TV" : "Radio", bands[station.band] ?? station.band,
+    station.frequency_hz && `${station.frequency_hz / 1e6} MHz`, station.scrambled && "scrambled", !station.may_relay && "speaker only"];
+  return el("li",
+    el("div", el("b", name), el("div", { class: "muted small" }, details.filter(Boolean).join(" · "))),
+    el("div", station.now),
+    el("div", { class: "row end" }, station.has_pictures && playButton("Watch", station.id, name), playButton("Listen", station.id, name)));
+}
+
+function show() {
+  const wanted = $("#filter").value.trim().toLowerCase();
+  const found = stations.filter((s) => [s.name, s.id, s.now].join("\n").toLowerCase().includes(wanted));
+  const none = stations.length
+    ? empty("Nothing matches", "Try fewer letters.")
+    : empty("No stations yet", "They appear here as soon as a broadcast is received, or an internet station is added.");
+  patch($("#stations"),
+    found.length ? el("ul", { class: "stations" }, found.slice(0, mostRows).map(row)) : none,
+    found.length > mostRows && empty(`${found.length - mostRows} more`, "Type in the box above to find one."));
+}
+
+poll(3000, async () => {
+  stations = await api.get("/api/stations");
+  show();
+});
+$("#filter").addEventListener("input", show);
