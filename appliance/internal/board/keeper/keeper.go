@@ -9,7 +9,6 @@ package keeper
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -22,6 +21,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/board/services"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/appliance/internal/web/access"
 )
 
@@ -107,9 +107,7 @@ func (k *Keeper) Handler() http.Handler {
 
 // Serve serves Handler on l until ctx ends.
 func (k *Keeper) Serve(ctx context.Context, l net.Listener) error {
-	server := &http.Server{Handler: k.Handler(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: time.Minute, MaxHeaderBytes: 16 << 10}
-	defer context.AfterFunc(ctx, func() { _ = server.Close() })() // Serve reports
-	if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
+	if err := web.Serve(ctx, l, nil, k.Handler(), web.BoxLimits(), k.Log); err != nil {
 		return fmt.Errorf("serving gokrazy's page: %w", err)
 	}
 	return nil
