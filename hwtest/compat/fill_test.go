@@ -95,8 +95,8 @@ func fillHub(hub, box *server) (j jobs) {
 
 	tokyo := time.Now().UTC().Add(9 * time.Hour)
 	box.set("monitor.upload_hours", tokyo.Add(6*time.Hour).Format("15:04-")+tokyo.Add(7*time.Hour).Format("15:04"))
-	in := func(hours time.Duration) string {
-		return fmt.Sprintf(`"duration_s": 600, "start": %d`, time.Now().Add(hours*time.Hour).Unix())
+	in := func(hours int) string {
+		return fmt.Sprintf(`"duration_s": 600, "start": %d`, time.Now().Add(time.Duration(hours)*time.Hour).Unix())
 	}
 	j.pending = hub.schedule(fmRadio, in(2)+`, "title": "Pending", "mode": "both"`)
 	hub.schedule(dvbRadio, in(30)+`, "title": "Weekly", "repeat": {"every": "week"}`)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -94,7 +95,8 @@ func siteRecordsForHub(t *testing.T, siteBuild, hubBuild build) {
 			Seconds float64 `json:"duration_s"`
 		}
 		reported := call[struct{ Report report }](hub, "GET", path, "").Report.Seconds
-		seconds, loud := float64(len(pcm))/8000, len(strings.Trim(pcm, "\x00\x01\xff")) > 0
+		seconds := float64(len(pcm)) / 8000
+		loud := slices.ContainsFunc([]byte(pcm), func(sample byte) bool { return int8(sample) > 2 })
 		if !loud || reported == 0 || seconds < reported-0.5 || seconds > reported+0.5 {
 			t.Errorf("job %d: %.2f s, reported as %.2f s; loud: %v", number, seconds, reported, loud)
 		}
