@@ -156,6 +156,25 @@ func TestPicturesAreUntouchedAndSoundIsInStep(t *testing.T) {
 	}
 }
 
+// Chromium's decoder is ffmpeg's, set to give up at any fault.
+func TestAStrictDecoderCanBeginWithoutAnIDRPicture(t *testing.T) {
+	for _, options := range []string{"tff=1", "cabac=0:b-pyramid=strict", "weightp=2:slices=3:ref=6:b-adapt=0"} {
+		t.Run(options, func(t *testing.T) {
+			t.Parallel()
+			ts := clapper(t, x264+":open-gop=1:"+options+" -an")
+			file, _, err := repackage(ts[20*mpegts.PacketSize:])
+			if err != nil {
+				t.Fatal(err)
+			}
+			path := save(t, file)
+			if _, complaints := run(t, "ffmpeg", "-err_detect explode -i "+path+" -f null -"); complaints != "" {
+				t.Error(complaints)
+			}
+			samePictures(t, save(t, ts), path, 110)
+		})
+	}
+}
+
 func TestALossCostsPicturesButNotTheStep(t *testing.T) {
 	for name, coding := range map[string]string{"mono": "aac", "stereo": "aac -ac 2", "5.1": "aac -ac 6", "MP2": "mp2", "MP3": "libmp3lame"} {
 		t.Run(name, func(t *testing.T) {

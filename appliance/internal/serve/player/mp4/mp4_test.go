@@ -108,12 +108,14 @@ func FuzzRepackager(f *testing.F) {
 func FuzzPicture(f *testing.F) {
 	f.Add([]byte("\x00\x00\x01\x67\x42\xc0\x1e\xda\x10\x13\x00\x00\x01\x68\xce\x00\x00\x01\x65\x88"))
 	f.Add([]byte("\x00\x00\x01\x40\x01\x00\x00\x01\x42\x01\x01\x00\x00\x01\x44\x01\x00\x00\x01\x26\x01"))
+	f.Add([]byte("\x00\x00\x01\x41\xe2\x00\x71\x55\x55"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, read := range []func([]byte) (picture, error){readH264, readH265} {
 			if p, _ := read(data); p.entry != nil && p.coding.name == "" {
 				t.Error("an entry has no name")
 			}
 		}
+		(&joiner{pps: map[uint32]parameters{0: {cabac: len(data)%2 == 0, weighted: true}}}).mend(split(data))
 	})
 }
 

@@ -1,8 +1,10 @@
 package mp4
 
 import (
-	"github.com/bluenviron/mediacommon/v2/pkg/codecs/h264"
+	"encoding/binary"
+
 	"github.com/bluenviron/mediacommon/v2/pkg/formats/fmp4"
+	"github.com/bluenviron/mediacommon/v2/pkg/formats/mp4/codecs"
 
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
@@ -24,6 +26,7 @@ type pictures struct {
 	// entered is when the entry that this run began with is shown, and shown
 	// the latest that any picture is.
 	entered, shown int64
+	joiner         *joiner
 
 	held    *fmp4.Sample // the picture at at, which lacks its duration
 	samples []*fmp4.Sample
@@ -36,8 +39,7 @@ func (t *pictures) place(stamp int64) int64 { return t.at + since(stamp, t.stamp
 
 func (t *pictures) add(p picture, pts, dts int64) {
 	at, offset := t.place(dts), since(pts, dts)
-	payload, err := h264.AVCC(p.units).Marshal()
-	if err != nil || len(payload) == 0 || offset < 0 || offset > 2*second {
+	if len(p.units) == 0 || offset < 0 || offset > 2*second {
 		t.running = false
 		return
 	}
@@ -51,9 +53,19 @@ func (t *pictures) add(p picture, pts, dts int64) {
 		if at = 0; t.held != nil {
 			at = max(t.at, t.shown-offset) + usualPicture
 		}
-		t.running, t.entered = true, at+offset
+		t.running, t.entered, t.joiner = true, at+offset, nil
+		if _, is := p.entry.(*codecs.H264); is {
+			t.joiner = &joiner{pps: map[uint32]parameters{}}
+		}
 	case at+offset < t.entered: // it is predicted from pictures before the entry
 		return
+	}
+	if t.joiner != nil {
+		t.joiner.mend(p.units)
+	}
+	var payload []byte
+	for _, unit := range p.units {
+		payload = append(binary.BigEndian.AppendUint32(payload, uint32(len(unit))), unit...)
 	}
 	if t.held != nil {
 		t.held.Duration = uint32(at - t.at)

@@ -53,7 +53,7 @@ export class InBrowser {
     if (!status) return;
     const tuned = status.reception.receivers.filter((r) => (r.tuning?.frequency_hz || 0) === (this.station.frequency_hz || 0));
     const failing = this.station.band !== "NET" && tuned.length === 1 && !["locked", "no-time", "idle"].includes(tuned[0].condition);
-    this.#reception = failing ? `${tuned[0].name}: ${tuned[0].error || tuned[0].message}` : "";
+    this.#reception = failing ? `Receiver ${tuned[0].name}: ${tuned[0].error || tuned[0].message}` : "";
   }
 
   async #run() {
@@ -79,6 +79,7 @@ export class InBrowser {
 
   // Runs play on a new element each time that it ends, until it throws.
   async #keep(tag, play) {
+    let fault;
     for (let tries = 0; tries < mostTries; tries++) {
       this.#life.signal.throwIfAborted();
       const attempt = new AbortController();
@@ -93,13 +94,14 @@ export class InBrowser {
       queueMicrotask(this.changed);
       try {
         await play(element, attempt.signal);
+        fault = element.error?.message;
         if (element.currentTime > 3) tries = -1;
       } finally {
         release();
         this.element = null;
       }
     }
-    throw new Error("The stream keeps breaking off.");
+    throw new Error(fault ? `This browser could not decode the stream (${fault}).` : "The stream keeps breaking off.");
   }
 
   /** Starts the element. A browser may refuse until something has been pressed. */

@@ -7,7 +7,7 @@ let stations = [];
 
 function row(station) {
   const name = station.name || station.id;
-  const details = [station.has_pictures ? "TV" : "Radio", bands[station.band] ?? station.band,
+  const details = [station.has_pictures ? "TV" : "Radio", bands[station.band] ?? station.band.replace("DVB", "DVB-"),
     station.frequency_hz && `${station.frequency_hz / 1e6} MHz`, station.scrambled && "scrambled", !station.may_relay && "speaker only"];
   return el("li",
     el("div", el("b", name), el("div", { class: "muted small" }, details.filter(Boolean).join(" · "))),

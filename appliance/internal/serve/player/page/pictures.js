@@ -83,7 +83,7 @@ export async function playPictures(video, url, { signal, begin, warn }) {
       if (!window.MediaSource?.isTypeSupported(note.type)) {
         reading.abort();
         if (!video.canPlayType(note.type)) throw new Error(`This browser cannot play ${note.type.includes("hvc1") ? "HEVC" : "this kind of H.264"}, and the box does not re-encode.`);
-        const playing = playDirectly(video, url, signal); // as Chromium needs for MP3
+        const playing = playDirectly(video, url, signal); // an element may take what MediaSource does not
         begin();
         return playing;
       }
@@ -105,5 +105,4 @@ export async function playPictures(video, url, { signal, begin, warn }) {
       if (old > 0 && buffered.start(0) < old - history) await change(() => buffer.remove(0, old));
     }
   }
-  if (video.error && video.currentTime < cushion) throw new Error(`This browser could not decode them (${video.error.message}).`);
 }
