@@ -104,7 +104,7 @@ type shellData struct {
 	Script, Style               bool
 	// Residents names the pages that have a resident.js.
 	Residents []string
-	Version string
+	Version   string
 }
 
 func (s *Site) serveShell(w http.ResponseWriter, pages []Page, p Page, status int) {
