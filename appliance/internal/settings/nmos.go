@@ -18,7 +18,7 @@ type NMOS struct {
 	DNSDomain    string   `toml:"dns_domain" help:"The domain to search by unicast DNS-SD. Empty uses the network's search domains."`
 	DNSServer    string   `toml:"dns_server" help:"The address of the DNS server to ask. Empty uses the network's."`
 	Heartbeat    Duration `toml:"heartbeat" help:"The time between heartbeats to the registry."`
-	Stations     List     `toml:"stations" help:"Names or ids of the stations to offer. Empty offers all."`
+	Stations     List     `toml:"stations" help:"Names, ids or aliases of the stations to offer. Empty offers all."`
 	Interfaces   List     `toml:"interfaces" help:"Network interfaces to advertise and send from, best first. Empty uses all."`
 	MulticastTTL int      `toml:"multicast_ttl" help:"The time to live of multicast media, in router hops."`
 	Controllers  List     `toml:"controllers" help:"Addresses or networks, such as 10.0.0.0/24, that may change senders. Empty allows all."`

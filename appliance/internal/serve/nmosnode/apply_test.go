@@ -6,16 +6,19 @@ import (
 	"errors"
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
+	"github.com/aerialbox/aerial/drivers/rtpout"
 	"github.com/aerialbox/aerial/protocols/nmos"
 )
 
@@ -101,6 +104,30 @@ func TestADeadStationIsAskedEverLessOften(t *testing.T) {
 		newOutputs(opts.Catalogue, opts.Log).keepRelaying(ctx, nmos.Feed{Key: "net-web", Format: nmos.L24}, out)
 		if web.opens.Load() != 15 || !strings.Contains(out.problem, "404") {
 			t.Errorf("%d tries, and the problem %q", web.opens.Load(), out.problem)
+		}
+	})
+}
+
+func TestAWholeSegmentLeavesEvenly(t *testing.T) {
+	route := rtpout.Route{Source: netip.MustParseAddrPort("127.0.0.1:0"), Destination: netip.MustParseAddrPort(listen(t).LocalAddr().String())}
+	synctest.Test(t, func(t *testing.T) {
+		rtp, err := rtpout.New(rtpout.Options{Route: route})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer rtp.Close()
+		out, arrived := &output{rtp: rtp}, time.Now()
+		defer supervise.Go(t.Context(), func(ctx context.Context) {
+			for range 60 {
+				out.spread(ctx, media.Chunk{Data: make([]byte, 4800*media.FrameSize), At: arrived})
+			}
+		})()
+		for time.Sleep(time.Second); time.Since(arrived) < 5900*time.Millisecond; {
+			before := rtp.Stats().Packets
+			time.Sleep(20 * time.Millisecond)
+			if sent := rtp.Stats().Packets - before; sent < 18 || sent > 22 {
+				t.Fatalf("%d packets in 20 ms, after %v", sent, time.Since(arrived))
+			}
 		}
 	})
 }

@@ -23,6 +23,8 @@ const (
 	longestRetry  = time.Minute
 	// sliceTime is how much sound is handed to a sender at once.
 	sliceTime = 10 * time.Millisecond
+	// A download is sent one part in haste faster than real time, so that it never piles up.
+	haste = 500
 	// silence is how long a sender may have no media before that is reported.
 	silence = 2 * time.Second
 )
@@ -40,6 +42,7 @@ type outputs struct {
 type output struct {
 	rtp  *rtpout.Sender
 	stop context.CancelFunc
+	due  time.Time // of the next sound; only spread uses it
 
 	mu      sync.Mutex
 	heard   time.Time
@@ -135,14 +138,19 @@ func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error 
 	}
 }
 
-// spread writes PCM over its own length. A download comes in lumps that are too
-// long for the sender's smoothing.
+// spread writes PCM over its own length, after what came before. A download
+// comes in lumps that are too long for the sender's smoothing, and once its
+// buffer has run down, in whole segments.
 func (out *output) spread(ctx context.Context, chunk media.Chunk) {
 	const sliceBytes = int(media.SampleRate * media.FrameSize * sliceTime / time.Second)
+	if chunk.At.After(out.due) {
+		out.due = chunk.At
+	}
 	for pcm := range slices.Chunk(chunk.Data, sliceBytes) {
-		supervise.Sleep(ctx, min(time.Until(chunk.At), sliceTime), nil)
-		out.rtp.WritePCM(pcm, chunk.At, chunk.Gap)
-		chunk.At, chunk.Gap = chunk.At.Add(sliceTime), false
+		supervise.Sleep(ctx, time.Until(out.due), nil)
+		out.rtp.WritePCM(pcm, out.due, chunk.Gap)
+		length := sliceTime * time.Duration(len(pcm)) / time.Duration(sliceBytes)
+		out.due, chunk.Gap = out.due.Add(length-length/haste), false
 	}
 }
 
