@@ -65,7 +65,9 @@ func TestTheDemosPictureGoesOnFromPageToPage(t *testing.T) {
 	b.Wait(`/\d/.test(document.querySelector("#time").innerText)`)
 
 	// Only the page that is shown polls. The overview asks once a second, as a yardstick.
-	others := func() int { return f.count("/api/playout") + f.count("/api/radio") + f.count("/api/alarm") + f.count("/api/logs") }
+	others := func() int {
+		return f.count("/api/playout") + f.count("/api/radio") + f.count("/api/alarm") + f.count("/api/logs")
+	}
 	await := func(polls int) {
 		polls += f.count("/api/now")
 		rig.Eventually(t, "the overview to poll", func() error {

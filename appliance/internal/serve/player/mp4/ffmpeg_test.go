@@ -188,7 +188,7 @@ func TestALossCostsPicturesButNotTheStep(t *testing.T) {
 				if pes, ok := mpegts.Packet(p).PES(); ok && pid == video {
 					at = (pes.DTS - second*14/10) * 10 / second // in tenths; ffmpeg begins at 1.4 s
 				}
-				if !(pid == video && at == 14 || pid == audio && at >= 26 && at < 32) {
+				if lost := pid == video && at == 14 || pid == audio && at >= 26 && at < 32; !lost {
 					damaged = append(damaged, p...)
 				}
 			}

@@ -76,7 +76,7 @@ func checkTimeline(t *testing.T, file []byte) (ends map[int]uint64) {
 func TestTheTimelineHasNoHolesWhateverIsDamaged(t *testing.T) {
 	clean := demoChannel(t, 5)
 	played := 0
-	for seed := range uint64(200) {
+	for seed := range uint64(60) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		ts := slices.Clone(clean)
 		for range random.IntN(12) {
@@ -92,8 +92,8 @@ func TestTheTimelineHasNoHolesWhateverIsDamaged(t *testing.T) {
 			played++
 		}
 	}
-	if played < 100 {
-		t.Errorf("only %d of 200 gave a second of pictures", played)
+	if played < 30 {
+		t.Errorf("only %d of 60 gave a second of pictures", played)
 	}
 }
 

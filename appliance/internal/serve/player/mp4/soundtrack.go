@@ -56,9 +56,9 @@ type soundtrack struct {
 	silence []byte
 	waiting []timedFrame
 
-	begun   bool
-	next    int64 // where the next frame goes, in samples
-	heard   int64 // where the last real frame went, on the pictures' timeline
+	begun bool
+	next  int64 // where the next frame goes, in samples
+	heard int64 // where the last real frame went, on the pictures' timeline
 }
 
 func (t *soundtrack) lose() {
@@ -71,7 +71,7 @@ func (t *soundtrack) lose() {
 func (t *soundtrack) write(pes mpegts.PES) (err error) {
 	_, size := sound.ParseHeader(pes.Data)
 	aligned := size > 0 || len(pes.Data) > 1 && pes.Data[0] == 0x56 && pes.Data[1] >= 0xe0 // LOAS
-	older := 0 // frames that began in the packet before
+	older := 0                                                                             // frames that began in the packet before
 	if !t.known {
 		t.stamp, t.known = pes.PTS, true
 	} else if !aligned || !t.flowing {
