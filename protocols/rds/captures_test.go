@@ -1,6 +1,7 @@
 package rds_test
 
 import (
+	"bytes"
 	"os"
 	"slices"
 	"testing"
@@ -118,5 +119,32 @@ func TestOffAirRecordings(t *testing.T) {
 				t.Errorf("times %q", h.times)
 			}
 		})
+	}
+}
+
+// Wherever a noisy recording is cut, a PS that came just once is a real page.
+// That cannot hold for a station that turns its page half way, as pl-zet does.
+func TestNoiseGivesNoFalsePS(t *testing.T) {
+	for _, file := range []string{"us-195a-noisy.bits", "us-1eba.spy"} {
+		data, err := os.ReadFile(captest.Path(t, "captures/rds/"+file))
+		if err != nil {
+			t.Fatal(err)
+		}
+		log, err := rds.ReadLog(bytes.NewReader(data))
+		if err != nil {
+			t.Fatal(err)
+		}
+		pages := hear(log.Groups).pages
+		for start := range log.Groups {
+			var d rds.Decoder
+			for _, g := range log.Groups[start:] {
+				if d.Decode(g); d.LikelyPS() != "" {
+					break
+				}
+			}
+			if ps := d.LikelyPS(); ps != d.Station().PS && !slices.Contains(pages, ps) {
+				t.Errorf("%s from group %d: %q", file, start, ps)
+			}
+		}
 	}
 }

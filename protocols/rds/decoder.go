@@ -1,6 +1,7 @@
 package rds
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -77,6 +78,7 @@ type Decoder struct {
 
 	ps      field
 	psShown [8]byte
+	psPass  pass
 	text    radioText
 	tagger  tagger
 	clock   clockFilter
@@ -92,8 +94,15 @@ func (d *Decoder) LikelyName() string {
 	if d.station.Name != "" {
 		return d.station.Name
 	}
+	if d.station.PS == "" {
+		return strings.Join(strings.Fields(d.LikelyPS()), " ")
+	}
 	return d.namer.guess()
 }
+
+// LikelyPS returns [Station.PS] or, while there is none, one that came whole
+// and undamaged just once, though what came before it disagreed.
+func (d *Decoder) LikelyPS() string { return cmp.Or(d.station.PS, d.psPass.whole) }
 
 // SetName settles [Station.Name], such as to what it was on an earlier day. It
 // holds until the PI changes, or another PS has stood for a quarter of an hour.
@@ -113,6 +122,10 @@ func (d *Decoder) Decode(g Group) Change {
 	if d.station.Known && d.namer.tick(g.At-d.usableAt, standing) {
 		d.station.Name = d.namer.name
 		change |= ChangedName
+	}
+	// Four lost groups could hide the turn of a page.
+	if g.At-d.usableAt > bitTime(groupBits)*9/2 {
+		d.psPass.next = 0
 	}
 	d.usableAt = g.At
 	switch kind := g.kind(); kind {
@@ -192,6 +205,7 @@ func (d *Decoder) decodePS(g Group) Change {
 	const size, lastSegment = 8, 3
 	segment := int(g.Blocks[blockB] & lastSegment)
 	d.ps.put(segment, g.Blocks[blockD], g.worst(blockB, blockD))
+	d.psPass.put(segment, g.Blocks[blockD], g.worst(blockB, blockD))
 	// A scrolling PS turns its page at the first segment, so the field is
 	// surely all one page only at the last, or when all of it has come twice.
 	whole := segment == lastSegment && d.ps.holds(size, trusted) || d.ps.holds(size, confirmed)

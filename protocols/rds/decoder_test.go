@@ -271,3 +271,33 @@ func FuzzDecoder(f *testing.F) {
 		}
 	})
 }
+
+func TestNameThatCameWholeOnce(t *testing.T) {
+	whole := strings.SplitAfter(page("ABCDEFGH"), "\n")
+	stale := strings.SplitAfter(page("ZZZZZZZZ"), "\n")
+	lost := strings.Repeat("---- ---- ---- ----\n", 4)
+	for _, c := range []struct {
+		script []string
+		want   string
+	}{
+		{[]string{stale[1], page("ABCDEFGH")}, "ABCDEFGH"},
+		{[]string{stale[3], stale[2], page("ABCDEFGH"), stale[0]}, "ABCDEFGH"},
+		{[]string{stale[2], whole[0], whole[0], idle(9), whole[1], whole[2], whole[3]}, "ABCDEFGH"},
+		{[]string{stale[1], page("ABCDEFGH"), page("THE NAME"), page("THE NAME")}, "THE NAME"},
+		{[]string{stale[1], whole[0], whole[1], whole[3]}, ""},
+		{[]string{stale[1], whole[0], whole[1], lost, whole[2], whole[3]}, ""},
+		{[]string{stale[1], whole[0], whole[1], "C204 0002 E0CD ----\n", whole[3]}, ""},
+	} {
+		log, err := rds.ReadLog(strings.NewReader(strings.Join(c.script, "")))
+		if err != nil {
+			t.Fatal(err)
+		}
+		var d rds.Decoder
+		for _, g := range log.Groups {
+			d.Decode(g)
+		}
+		if d.LikelyPS() != c.want || d.LikelyName() != c.want {
+			t.Errorf("%q: PS %q, name %q", c.script, d.LikelyPS(), d.LikelyName())
+		}
+	}
+}
