@@ -1,5 +1,5 @@
-// Package iqinput reads unsigned 8-bit IQ samples from an rtl_tcp server or
-// from a file.
+// Package iqinput reads IQ samples from an rtl_tcp server, or from a recording:
+// bare integers or floats, WAV, or SigMF. It delivers them as unsigned 8-bit.
 package iqinput
 
 import (

@@ -7,7 +7,6 @@ import (
 	"context"
 	"io"
 	"log/slog"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -88,9 +87,13 @@ type Table []Kind
 func (t Table) Of(text string) Table {
 	scheme, rest, found := strings.Cut(strings.ToLower(text), ":")
 	isURL := found && strings.HasPrefix(rest, "//") && len(scheme) > 1
+	endsIn := func(extension string) bool {
+		lower := strings.ToLower(text)
+		return strings.HasSuffix(lower, extension) || strings.Contains(lower, extension+"?") // options may follow
+	}
 	for _, takes := range []func(Kind) bool{
 		func(k Kind) bool { return found && slices.Contains(k.Schemes, scheme) },
-		func(k Kind) bool { return !isURL && slices.Contains(k.Extensions, strings.ToLower(filepath.Ext(text))) },
+		func(k Kind) bool { return !isURL && slices.ContainsFunc(k.Extensions, endsIn) },
 		func(k Kind) bool { return slices.Contains(k.Schemes, Other) },
 	} {
 		if kinds := slices.DeleteFunc(slices.Clone(t), func(k Kind) bool { return !takes(k) }); len(kinds) > 0 {

@@ -69,7 +69,14 @@ func (o *opener) open(ctx context.Context, band fm.Band, station int64, loop boo
 			ManualGain: o.gain.Manual, Gain: o.gain.DB, PPM: o.ppm, BiasTee: o.biasTee, Direct: direct,
 		})
 	case iqKind:
-		return iqinput.OpenFile(ctx, o.target, loop)
+		file, r, err := o.openRecording(ctx, loop)
+		if err != nil {
+			return nil, err
+		}
+		if r.Omitted != "" {
+			o.log.Warn("part of the recording is not read", "omitted", r.Omitted)
+		}
+		return file, nil
 	case logKind:
 	}
 	return nil, fmt.Errorf("%s holds RDS data, not a radio signal", o.target)

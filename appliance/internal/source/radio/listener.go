@@ -114,7 +114,7 @@ func (l *listener) demodulate(ctx context.Context) error {
 		arrived = time.Now()
 		_, _ = demodulator.Write(chunk[:n]) // never fails
 		l.publish(arrived)
-		if status := demodulator.Status(); status.Settled && arrived.Sub(l.reported) >= reportEvery && n > len(chunk)/4 {
+		if status := statusOf(demodulator, in); status.Settled && arrived.Sub(l.reported) >= reportEvery && n > len(chunk)/4 {
 			l.report(&status, chunk[:n], arrived)
 		}
 	}

@@ -102,7 +102,7 @@ func (o *opener) probe(ctx context.Context, live time.Duration) (Report, error) 
 	if meter.frames == 0 {
 		return Report{}, errors.New("the recording is too short: the receiver takes 0.2 s to lock")
 	}
-	report.Seconds, report.Signal, report.Sound, report.RDS = rounded(length.Seconds()), signalOf(d.Status()), meter.sound(), heard.finish()
+	report.Seconds, report.Signal, report.Sound, report.RDS = rounded(length.Seconds()), signalOf(statusOf(d, in)), meter.sound(), heard.finish()
 	return report, nil
 }
 
@@ -139,6 +139,7 @@ type tally struct {
 	decoder       rds.Decoder
 	current, best RDSReport
 	name          string
+	page          string         // the likeliest PS
 	showings      map[string]int // of each page
 	bad           int
 	lone          rds.ClockTime // the first time, until another is heard
@@ -163,8 +164,8 @@ func (t *tally) group(g rds.Group) {
 	if s.Known && (r.PI == nil || *r.PTY != s.PTY) {
 		r.PI, r.PTY = new(s.PI.String()), new(s.PTY)
 	}
-	if change&(rds.ChangedPS|rds.ChangedName) != 0 {
-		t.name = t.decoder.LikelyName()
+	if page := t.decoder.LikelyPS(); page != t.page || change&(rds.ChangedPS|rds.ChangedName) != 0 {
+		t.name, t.page = t.decoder.LikelyName(), page
 	}
 	if change&rds.ChangedPS != 0 && len(r.Pages) < maxListed {
 		if r.Pages = listOnce(r.Pages, s.PS); t.showings == nil {
@@ -208,6 +209,9 @@ func (t *tally) finish() RDSReport {
 	r.BlockErrors = math.Round(1e4*float64(t.bad)/float64(max(4*r.Groups, 1))) / 1e4
 	if t.name != "" {
 		r.Name = new(t.name)
+	}
+	if len(r.Pages) == 0 && t.page != "" {
+		r.Pages = []string{t.page}
 	}
 	best := 0
 	for _, page := range r.Pages {

@@ -22,6 +22,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/drivers/fm"
+	"github.com/aerialbox/aerial/drivers/iqinput"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
 )
 
@@ -73,7 +74,7 @@ const Name = "radio"
 // Kind returns the kind.
 func Kind() source.Kind {
 	return source.Kind{
-		Name: Name, Schemes: []string{"demo", "rtlsdr", "rtltcp", "iq", "rds"}, Extensions: []string{".rds", ".spy", ".bits", ".s16", ".iq", ".cu8"},
+		Name: Name, Schemes: []string{"demo", "rtlsdr", "rtltcp", "iq", "rds"}, Extensions: append(iqinput.Suffixes(), ".rds", ".spy", ".bits", ".s16"),
 		Check: Check, Probe: probe,
 		Start: func(env source.Env) (source.Running, error) {
 			r := newRadio(Options{

@@ -182,7 +182,7 @@ func (s *scanner) search(iq []byte, middle, reach int64) (carriers []int64, err 
 	}
 	for offset := -reach; offset <= reach; offset += channelSpacing {
 		for part := int64(spectrumStep-channelSpacing) / 2; part < channelSpacing/2; part += spectrumStep {
-			s.result.Spectrum.Levels = append(s.result.Spectrum.Levels, math.Round(10*density(offset+part, spectrumStep))/10)
+			s.result.Spectrum.Levels = append(s.result.Spectrum.Levels, math.Round(10*(density(offset+part, spectrumStep)-addedGain(s.in)))/10)
 		}
 		const standsOut = 2 // dB
 		if density(offset, channelSpacing) < floor+standsOut {
@@ -217,7 +217,7 @@ func (s *scanner) listen(ctx context.Context, frequency int64) error {
 	}); err != nil {
 		return err
 	}
-	status, heard := d.Status(), decoder.Station()
+	status, heard := statusOf(d, s.in), decoder.Station()
 	// A bare carrier is a spur: the dongle's own, or some computer's.
 	const fullTone, aboveNoise, faintest = -6, 15, -55 // dB
 	broadcasting := heard.Known || status.Pilot || status.Left > max(faintest, fullTone-status.SNR+aboveNoise)

@@ -8,7 +8,6 @@ import (
 	"math"
 	"net"
 	"net/url"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/drivers/fm"
+	"github.com/aerialbox/aerial/drivers/iqinput"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
 )
 
@@ -55,6 +55,8 @@ type Source struct {
 	band      fm.Band
 	rate      int // 0 if not given
 	name      string
+	format    iqinput.Format // zero if not given
+	unchecked bool           // an IQ file is read whatever it seems to hold
 
 	deemphasis       time.Duration
 	mono             bool
@@ -66,12 +68,16 @@ type Source struct {
 }
 
 // ParseSource reads a source such as rtlsdr://0?freq=94.2M, or the path of an
-// RDS log. What it leaves unsaid comes from the settings.
+// RDS log or an IQ file. What it leaves unsaid comes from the IQ file's header
+// or name, and from the settings.
 func ParseSource(text string, defaults settings.Radio) (Source, error) {
 	s := newSource(defaults)
 	query, err := s.locate(text)
 	if err == nil {
 		err = s.setOptions(query)
+	}
+	if err == nil && s.kind == iqKind {
+		err = s.describe(query)
 	}
 	if err == nil {
 		err = s.check()
@@ -90,22 +96,9 @@ func Check(text string) error {
 	case s.kind == logKind:
 		_, err = s.readLog()
 	case s.kind == iqKind:
-		err = checkIQFile(s.target)
+		err = s.checkIQFile()
 	}
 	return err
-}
-
-// checkIQFile does not open the file, which would use up a pipe's writer.
-func checkIQFile(path string) error {
-	switch info, err := os.Stat(path); {
-	case err != nil:
-		return fmt.Errorf("%w: check the path", err)
-	case info.IsDir():
-		return fmt.Errorf("%s is a folder: name an IQ file", path)
-	case info.Mode().IsRegular() && info.Size() == 0:
-		return fmt.Errorf("%s is empty: record it again", path)
-	}
-	return nil
 }
 
 func newSource(defaults settings.Radio) Source {
@@ -159,8 +152,12 @@ func (s *Source) locate(text string) (query string, err error) {
 			return "", fmt.Errorf("write the file's path after %s", text)
 		}
 	default:
+		if i := strings.LastIndexByte(text, '?'); i >= 0 && isIQName(text[:i]) && !isIQName(text) {
+			s.kind, s.target = iqKind, text[:i]
+			return text[i+1:], nil
+		}
 		s.kind, s.target, query = logKind, text, ""
-		if extension := strings.ToLower(filepath.Ext(text)); extension == ".iq" || extension == ".cu8" {
+		if isIQName(text) {
 			s.kind = iqKind
 		}
 	}
@@ -173,7 +170,7 @@ func (s *Source) options() []string {
 	return strings.Fields(map[kind]string{
 		dongleKind: signal + " gain ppm biastee direct serial",
 		tcpKind:    signal + " gain ppm biastee direct",
-		iqKind:     signal,
+		iqKind:     signal + " format check",
 		logKind:    "freq rate name",
 	}[s.kind])
 }
@@ -231,6 +228,14 @@ func (s *Source) set(key, value string) (ok bool, want string) {
 	case "direct":
 		s.direct, ok = map[string]rtlsdr.DirectSampling{"auto": rtlsdr.DirectAuto, "off": rtlsdr.DirectOff, "i": rtlsdr.DirectI, "q": rtlsdr.DirectQ}[lower]
 		return ok, "auto, off, i or q"
+	case "format":
+		s.format, _ = iqinput.ParseFormat(value) // the zero Format if it fails
+		return s.format != iqinput.Format{}, "cu8, cs8, cs16 or cf32"
+	case "check":
+		var checked bool
+		ok = parseSwitch(lower, &checked)
+		s.unchecked = !checked
+		return ok, "1 or 0"
 	case "serial":
 		s.serial = value
 		return value != "", "the dongle's serial number"
@@ -271,7 +276,7 @@ func (s *Source) check() error {
 	case s.kind == logKind:
 		return nil
 	case s.kind == iqKind && s.rate == 0:
-		return errors.New("an IQ file does not hold its sample rate: write iq:PATH?rate=2400000")
+		return errors.New("the sample rate is not known from this file or pipe: write iq:PATH?rate=2400000")
 	case s.tunable() && s.frequency == 0 && s.band != fm.WFM:
 		return errors.New("only FM is scanned: add freq=")
 	case s.kind == dongleKind && s.rate != 0 && (s.rate <= 225_000 || s.rate > 300_000) && (s.rate <= 900_000 || s.rate > 3_200_000):
