@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/aerialbox/aerial/protocols/quantity"
 )
 
 const (
@@ -66,7 +68,9 @@ func (t *Tuning) set(key, value string) (err error) {
 	}
 	number := func(limit int64) int64 {
 		n, ok := parseNumber(value)
-		if value != "" && (!ok || n > limit) {
+		if _, _, cause := quantity.Hertz(value); errors.Is(cause, quantity.ErrAmbiguous) {
+			err = fmt.Errorf("%s: %w", key, cause)
+		} else if value != "" && (!ok || n > limit) {
 			err = fmt.Errorf("%s=%q is not a number from 0 to %d (k, M and G multiply)", key, value, limit)
 		}
 		return n
@@ -133,17 +137,8 @@ func polarisationName(s string) Polarisation {
 
 // parseNumber reads a lower-case decimal such as 474.166m or 8mhz.
 func parseNumber(s string) (int64, bool) {
-	s = strings.TrimSuffix(s, "hz")
-	scale := 1.0
-	for i, suffix := range []string{"k", "m", "g"} {
-		if rest, ok := strings.CutSuffix(s, suffix); ok {
-			s, scale = rest, math.Pow(1000, float64(i+1))
-			break
-		}
-	}
-	f, err := strconv.ParseFloat(strings.TrimSpace(s), 64)
-	f *= scale
-	if err != nil || !(f >= 0 && f < 1e15) || math.Abs(f-math.Round(f)) > 0.01 {
+	f, _, err := quantity.Hertz(s)
+	if err != nil || f < 0 || math.Abs(f-math.Round(f)) > 0.01 {
 		return 0, false
 	}
 	return int64(math.Round(f)), true

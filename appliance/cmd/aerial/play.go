@@ -5,17 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"math"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/playout/player"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
-	"github.com/aerialbox/aerial/protocols/star/script"
 )
 
 type playCmd struct {
@@ -81,7 +77,9 @@ func (c *playCmd) outputs() (settings.Playout, error) {
 	for _, flag := range c.Shift {
 		name, value := named(flag)
 		var shift seconds
-		if err := shift.UnmarshalText([]byte(value)); err != nil || name != "" && shifts[name] == nil {
+		if err := shift.UnmarshalText([]byte(value)); err != nil {
+			return conf, fmt.Errorf("--shift: %w", err)
+		} else if name != "" && shifts[name] == nil {
 			return conf, fmt.Errorf("--shift %s: write a time such as 1.5s, or serial=, gpio=, audio= or screen= and a time", flag)
 		}
 		for output, field := range shifts {
@@ -110,23 +108,4 @@ func named(flag string) (name, value string) {
 		return strings.ToLower(name), value
 	}
 	return "", flag
-}
-
-// seconds is a length of time, written as 90, 1:30 or 1m30s.
-type seconds time.Duration
-
-func (s *seconds) UnmarshalText(text []byte) error {
-	if d, err := time.ParseDuration(string(text)); err == nil {
-		*s = seconds(d)
-		return nil
-	}
-	var total float64
-	for part := range strings.SplitSeq(string(text), ":") {
-		n, err := strconv.ParseFloat(part, 64)
-		if total = 60*total + n; err != nil || math.Signbit(n) && part != string(text) || !(math.Abs(total) <= script.MaxTime.Seconds()) {
-			return fmt.Errorf("%q is not a time; write it as 90, 1:30 or 1m30s", text)
-		}
-	}
-	*s = seconds(playout.Seconds(total))
-	return nil
 }

@@ -14,15 +14,15 @@ import (
 )
 
 type probeCmd struct {
-	Source         string        `arg:"" name:"src" help:"A file, or a source as for run."`
-	JSON           bool          `name:"json" help:"Print JSON."`
-	For            time.Duration `default:"5s" help:"How long to listen to a live source."`
-	DefaultCharset string        `placeholder:"TABLE" help:"The character table for DVB text that names none, such as ISO-8859-15."`
-	ForceCharset   string        `placeholder:"TABLE" help:"The character table for all single-byte DVB text."`
+	Source         string  `arg:"" name:"src" help:"A file, or a source as for run."`
+	JSON           bool    `name:"json" help:"Print JSON."`
+	For            seconds `default:"5s" help:"How long to listen to a live source."`
+	DefaultCharset string  `placeholder:"TABLE" help:"The character table for DVB text that names none, such as ISO-8859-15."`
+	ForceCharset   string  `placeholder:"TABLE" help:"The character table for all single-byte DVB text."`
 }
 
 func (c *probeCmd) Run(ctx context.Context) error {
-	o := source.ProbeOptions{For: c.For, Settings: settings.Default(), Progress: os.Stderr, Log: slog.New(logHandler())}
+	o := source.ProbeOptions{For: time.Duration(c.For), Settings: settings.Default(), Progress: os.Stderr, Log: slog.New(logHandler())}
 	for _, table := range []string{c.DefaultCharset, c.ForceCharset} {
 		if _, err := dvbsi.ParseCharset(table); table != "" && err != nil {
 			return err

@@ -12,8 +12,8 @@ import (
 )
 
 type radioScanFlags struct {
-	From float64 `name:"fm-from" default:"87.5" placeholder:"MHZ" help:"Where the FM scan starts: 76 in Japan and Brazil."`
-	To   float64 `name:"fm-to" default:"108" placeholder:"MHZ" help:"Where the FM scan ends."`
+	From fmFrequency `name:"fm-from" default:"87.5" placeholder:"MHZ" help:"Where the FM scan starts: 76 in Japan and Brazil."`
+	To   fmFrequency `name:"fm-to" default:"108" placeholder:"MHZ" help:"Where the FM scan ends."`
 }
 
 type radioScan = radio.Survey
@@ -27,8 +27,8 @@ func (c *scanCmd) scanRadio(ctx context.Context, text string) (*radioScan, error
 		}
 	}
 	defaults := settings.DefaultRadio()
-	if defaults.ScanFrom, defaults.ScanTo = c.Radio.From, c.Radio.To; !(64 <= c.Radio.From && c.Radio.From <= c.Radio.To && c.Radio.To <= 108) {
-		return nil, errors.New("the FM band is from 64 to 108 MHz; check --fm-from and --fm-to")
+	if defaults.ScanFrom, defaults.ScanTo = float64(c.Radio.From), float64(c.Radio.To); c.Radio.From > c.Radio.To {
+		return nil, errors.New("--fm-from is above --fm-to; the scan goes upwards")
 	}
 	source, err := radio.ParseSource(text, defaults)
 	if err != nil {

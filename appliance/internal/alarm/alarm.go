@@ -9,6 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/localtime"
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 )
 
 // Alarm is one alarm as the user sets it.
@@ -44,15 +45,18 @@ func dayName(d time.Weekday) string { return strings.ToLower(d.String()[:3]) }
 
 // normalise checks an alarm, and gives its time and days their usual spelling.
 func (a *Alarm) normalise() error {
-	a.Label, a.Zone = strings.Join(strings.Fields(a.Label), " "), strings.TrimSpace(a.Zone)
-	a.Station, a.Fallback = strings.TrimSpace(a.Station), strings.TrimSpace(a.Fallback)
-	at, err := time.Parse("15:04", strings.TrimSpace(a.Time))
+	a.Label, a.Station, a.Fallback = strings.Join(strings.Fields(a.Label), " "), strings.TrimSpace(a.Station), strings.TrimSpace(a.Fallback)
+	at, err := typed.TimeOfDay(a.Time)
 	if err != nil {
-		return fmt.Errorf("%.20q is not a time of day; write hours and minutes, such as 07:00 or 19:30", a.Time)
+		return err
 	}
-	a.Time = at.Format("15:04")
-	if _, err := time.LoadLocation(a.Zone); err != nil || a.Zone == "Local" {
-		return fmt.Errorf("%.60q is not a time zone; write a region and a city, such as Europe/London", a.Zone)
+	// 24:00 on a Monday is on Tuesday.
+	if at%time.Minute != 0 || at == 24*time.Hour {
+		return fmt.Errorf("%q is not a time of day for an alarm; write a whole minute from 00:00 to 23:59", a.Time)
+	}
+	a.Time = time.Time{}.Add(at).Format("15:04")
+	if a.Zone, err = typed.ZoneName(a.Zone); err != nil {
+		return err
 	}
 	for _, r := range []struct {
 		name             string
@@ -69,29 +73,9 @@ func (a *Alarm) normalise() error {
 	if a.RampSeconds > 60*a.RingMinutes {
 		return errors.New("the alarm would end before its ramp; shorten the ramp or let it ring for longer")
 	}
-	return a.normaliseDays()
-}
-
-func (a *Alarm) normaliseDays() error {
-	week := []time.Weekday{time.Monday, time.Tuesday, time.Wednesday, time.Thursday, time.Friday, time.Saturday, time.Sunday}
-	var chosen [7]bool
-	for _, text := range a.Days {
-		text = strings.TrimSpace(text)
-		i := slices.IndexFunc(week, func(d time.Weekday) bool {
-			return strings.EqualFold(text, dayName(d)) || strings.EqualFold(text, d.String())
-		})
-		if i < 0 {
-			return fmt.Errorf("%.20q is not a day; write mon, tue, wed, thu, fri, sat or sun", text)
-		}
-		chosen[i] = true
-	}
-	a.Days = []string{}
-	for i, day := range week {
-		if chosen[i] {
-			a.Days = append(a.Days, dayName(day))
-		}
-	}
-	return nil
+	week, err := typed.Days(a.Days...)
+	a.Days = week.Names()
+	return err
 }
 
 func (a Alarm) ringTime() time.Duration { return time.Duration(a.RingMinutes) * time.Minute }

@@ -95,3 +95,11 @@ func TestStationsAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAlarmAsPeopleTypeIt(t *testing.T) {
+	a := Default()
+	a.Time, a.Zone, a.Days = "6.30 pm", "europe/oslo", []string{"Monday", "sat-sun"}
+	if err := a.normalise(); err != nil || a.Time != "18:30" || a.Zone != "Europe/Oslo" || !slices.Equal(a.Days, []string{"mon", "sat", "sun"}) {
+		t.Errorf("got %+v, %v", a, err)
+	}
+}

@@ -5,16 +5,12 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"math"
-	"strconv"
 	"strings"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 )
-
-// The FM broadcast bands of all countries lie between these, in MHz.
-const lowestFM, highestFM = 64, 108
 
 // BoxStations are those of the box's catalogue.
 type BoxStations struct{ Catalogue *station.Catalogue }
@@ -28,19 +24,18 @@ func (b BoxStations) find(name string) (station.Station, error) {
 		}
 	}
 	// A frequency needs no scan. The pool's ID for an FM station holds one too.
-	text := strings.TrimSpace(strings.TrimSuffix(strings.ToLower(name), "mhz"))
-	text, isID := strings.CutPrefix(text, "wfm-")
-	mhz, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
+	text, isID := strings.CutPrefix(strings.ToLower(name), "wfm-")
 	if isID {
-		mhz /= 1000
+		text += " kHz"
 	}
-	if err == nil && mhz >= lowestFM && mhz <= highestFM {
-		return station.Station{Tuning: station.Tuning{Band: station.WFM, Frequency: int64(math.Round(mhz * 1e6))}}, nil
+	hz, err := typed.Frequency(text, string(station.WFM))
+	if err == nil {
+		return station.Station{Tuning: station.Tuning{Band: station.WFM, Frequency: hz}}, nil
 	}
 	if s, ok := b.Catalogue.Find(station.Request{Station: name}); ok {
 		return s, nil
 	}
-	return station.Station{}, fmt.Errorf("%w %.140q; name a station, or an FM frequency from %d to %d MHz", station.ErrUnknownStation, name, lowestFM, highestFM)
+	return station.Station{}, fmt.Errorf("%w %.140q; name a station, or an FM frequency from 64 to 108 MHz, such as 94.2", station.ErrUnknownStation, name)
 }
 
 // Describe implements Stations.

@@ -5,20 +5,13 @@ import (
 	"net/url"
 	"strings"
 
-	"golang.org/x/text/unicode/norm"
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 )
-
-// Fold makes names alike that differ only in letter case, spacing or the way
-// that accents and apostrophes are written.
-func Fold(name string) string {
-	name = strings.ReplaceAll(norm.NFC.String(name), "’", "'")
-	return strings.ToLower(strings.Join(strings.Fields(name), " "))
-}
 
 // Matches reports whether a programme's name fits a pattern, in which * stands
 // for any text. An empty pattern fits every name.
 func Matches(pattern, name string) bool {
-	parts, name := strings.Split(Fold(pattern), "*"), Fold(name)
+	parts, name := strings.Split(typed.Fold(pattern), "*"), typed.Fold(name)
 	if len(parts) == 1 {
 		return parts[0] == "" || parts[0] == name
 	}

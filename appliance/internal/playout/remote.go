@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/protocols/star"
 )
 
@@ -102,7 +103,7 @@ func (b *RemoteBridge) Watch(ctx context.Context, channel string, tell func(Prog
 			}
 		}
 		if n.err == nil {
-			b.names.Store(Fold(channel), n.Channel)
+			b.names.Store(typed.Fold(channel), n.Channel)
 		}
 		if failed := b.syncErr.Load(); n.err == nil && failed != nil && b.clock.Load() == nil {
 			n.err = *failed
@@ -144,7 +145,7 @@ func (b *RemoteBridge) listen(ctx context.Context, channel string, pushed chan<-
 
 // Name gives the Programme.Channel of an alias that has been followed, or else its argument.
 func (b *RemoteBridge) Name(alias string) string {
-	if name, ok := b.names.Load(Fold(alias)); ok {
+	if name, ok := b.names.Load(typed.Fold(alias)); ok {
 		return name.(string)
 	}
 	return alias

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 )
 
 // ErrStale means that the settings changed after an editor read them.
@@ -195,12 +197,16 @@ func (k key) apply(doc document, value string) (string, error) {
 			return "", &Error{Key: k.name, Reason: k.expects()}
 		}
 	case KindNumber:
-		n, err := strconv.ParseFloat(value, 64)
-		if err != nil {
-			return "", &Error{Key: k.name, Reason: "write a number, with a point for decimals"}
+		var err error
+		if value, err = k.number(value); err != nil {
+			return "", &Error{Key: k.name, Reason: err.Error()}
 		}
-		value = strconv.FormatFloat(n, 'f', -1, 64)
 	default:
+		if k.typ == reflect.TypeFor[Duration]() {
+			if _, err := typed.Duration(value); err != nil {
+				return "", &Error{Key: k.name, Reason: err.Error()}
+			}
+		}
 		value = quote(value)
 	}
 	return doc.set(k.name, value), nil

@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 )
 
 // Monitor is the [monitor] section.
@@ -73,16 +75,13 @@ func (m Monitor) Pin() []byte {
 func parseHours(span string) (from, to int, ok bool) {
 	const endOfDay = 24 * 60
 	minutes := func(text string) int {
-		if text = strings.TrimSpace(text); text == "24:00" {
-			return endOfDay
-		}
-		t, err := time.Parse("15:04", text)
-		if err != nil {
+		at, err := typed.TimeOfDay(text)
+		if err != nil || at%time.Minute != 0 {
 			return -1
 		}
-		return t.Hour()*60 + t.Minute()
+		return int(at / time.Minute)
 	}
-	first, second, _ := strings.Cut(strings.ReplaceAll(span, "–", "-"), "-")
+	first, second, _ := strings.Cut(strings.NewReplacer("–", "-", "—", "-", " to ", "-").Replace(span), "-")
 	from, to = minutes(first), minutes(second)
 	return from, to, from >= 0 && from < endOfDay && to >= 0 && from != to
 }

@@ -48,9 +48,13 @@ func parse(file []byte) (Settings, document, error) {
 	if err != nil {
 		return Settings{}, document{}, err
 	}
+	keys := newSchema()
+	if doc, err = readFrequencies(doc, keys); err != nil {
+		return Settings{}, document{}, err
+	}
 	s := Default()
 	if err := toml.Unmarshal([]byte(doc.text), &s); err != nil {
-		return Settings{}, document{}, explainValue(doc, newSchema(), err)
+		return Settings{}, document{}, explainValue(doc, keys, err)
 	}
 	secrets := s.Secrets()
 	if err := s.validate(); err != nil {
@@ -122,7 +126,7 @@ func repair(text string, keys schema) (document, error) {
 		if at == 0 {
 			return doc, &Error{Reason: "the file is not TOML: write one key = value on each line"}
 		}
-		fixed := straightenOutside(lines[at-1], straighten)
+		fixed := quoteFrequency(doc, keys, straightenOutside(lines[at-1], straighten))
 		if fixed == lines[at-1] || repairs == maxRepairs {
 			return doc, explainSyntax(doc, keys, at, fixed)
 		}
@@ -171,14 +175,8 @@ func explainSyntax(doc document, keys schema, at int, line string) error {
 	if strings.HasPrefix(line, "[") {
 		return &Error{Line: at, Reason: "a section's heading is its name in square brackets, alone on the line, such as [network]"}
 	}
-	section := ""
-	for _, e := range doc.entries {
-		if e.heading {
-			section = e.name
-		}
-	}
 	name, value, ok := strings.Cut(line, "=")
-	k, known := keys.find(joinKey(section, strings.ToLower(strings.TrimSpace(name))))
+	k, known := keyAfter(doc, keys, name)
 	switch {
 	case !ok || !known:
 		return &Error{Line: at, Reason: `write key = "value", close any quote or bracket left open above, or start the line with # to make it a comment`}
@@ -186,6 +184,17 @@ func explainSyntax(doc document, keys schema, at int, line string) error {
 		return &Error{Line: at, Key: k.name, Reason: backslashAdvice}
 	}
 	return &Error{Line: at, Key: k.name, Reason: k.expects()}
+}
+
+// keyAfter finds the key that name stands for on a line below the entries of doc.
+func keyAfter(doc document, keys schema, name string) (key, bool) {
+	section := ""
+	for _, e := range doc.entries {
+		if e.heading {
+			section = e.name
+		}
+	}
+	return keys.find(joinKey(section, strings.ToLower(strings.TrimSpace(name))))
 }
 
 func checkKeys(doc document, keys schema) error {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 )
@@ -112,5 +113,29 @@ func TestSecretsDoNotPrint(t *testing.T) {
 	}
 	if shown := fmt.Sprintf("%v %+v %#v %s", s, s, s, encoded); strings.Contains(shown, "hunter22") {
 		t.Error(shown)
+	}
+}
+
+func TestValuesAsPeopleTypeThem(t *testing.T) {
+	for _, value := range []string{"94.2", "94,2", "94,2 # MHz", "94.2 MHz", `"94200 kHz"`, "“94,2”"} {
+		s, err := Parse([]byte("time_zone = 'america/port-au-prince'\n[radio]\nfrequency = " + value + "\nscan_to = '100'\n[monitor]\ninterval = '1,5 min'\nupload_hours = '10 pm to 6.00'\n"))
+		if err != nil || s.Radio.Frequency != 94.2 || s.Radio.ScanTo != 100 || s.TimeZone != "America/Port-au-Prince" || s.Monitor.Interval != Duration(90*time.Second) {
+			t.Errorf("%s: %v, %+v", value, err, s)
+		}
+	}
+	if _, err := Parse([]byte("[radio]\nfrequency = 198 kHz\n")); err == nil || !strings.Contains(err.Error(), "line 2") || !strings.Contains(err.Error(), "198 kHz is outside") {
+		t.Errorf("long wave on FM: %v", err)
+	}
+	if _, err := Parse([]byte("time_zone = 'Local'\n[monitor]\ninterval = '1 0 m'\n")); err != nil {
+		t.Errorf("a stored file no longer loads: %v", err)
+	}
+	for name, c := range map[string]struct{ typed, want string }{
+		"radio.frequency": {"94,2 MHz", "frequency = 94.2\n"}, "radio.gain": {"20,7", "gain = 20.7\n"},
+		"radio.scan_to": {"1080", "outside"}, "monitor.interval": {"1 30m", "with its unit"},
+	} {
+		k, _ := newSchema().find(name)
+		if text, err := k.apply(document{}, c.typed); !strings.Contains(fmt.Sprint(text, err), c.want) {
+			t.Errorf("%s = %s in the form: %q, %v", name, c.typed, text, err)
+		}
 	}
 }

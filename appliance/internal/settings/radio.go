@@ -5,15 +5,15 @@ import "strings"
 // Radio is the [radio] section. A source's own options outrank it.
 type Radio struct {
 	Dongles    bool    `toml:"dongles" help:"Use the RTL-SDR dongles that are plugged in, unless a source names one."`
-	Frequency  float64 `toml:"frequency" help:"The FM station to rest on, in MHz, for its programmes and time. 0 scans and picks one."`
+	Frequency  float64 `toml:"frequency" band:"WFM" help:"The FM station to rest on, in MHz, for its programmes and time. 0 scans and picks one."`
 	Name       string  `toml:"name" help:"That station's name. Empty takes it from RDS."`
 	Deemphasis int     `toml:"deemphasis" help:"In microseconds: 75 in the Americas and South Korea, 50 elsewhere."`
 	Mono       bool    `toml:"mono" help:"Never decode stereo."`
 	Gain       float64 `toml:"gain" help:"The tuner's gain in dB, up to 50. 0 is automatic."`
 	PPM        float64 `toml:"ppm" help:"How fast the dongle's crystal runs, in parts per million."`
 	BiasTee    bool    `toml:"bias_tee" help:"Put 4.5 V on the aerial socket, for an amplifier. Never with an aerial that is a short circuit."`
-	ScanFrom   float64 `toml:"scan_from" help:"Where a scan starts, in MHz: 76 in Japan and Brazil."`
-	ScanTo     float64 `toml:"scan_to" help:"Where a scan ends, in MHz."`
+	ScanFrom   float64 `toml:"scan_from" band:"WFM" help:"Where a scan starts, in MHz: 76 in Japan and Brazil."`
+	ScanTo     float64 `toml:"scan_to" band:"WFM" help:"Where a scan ends, in MHz."`
 }
 
 // DefaultRadio returns the section as it is with no key set.

@@ -14,6 +14,7 @@ import (
 type key struct {
 	name  string // dotted
 	help  string
+	band  string // of a frequency, which is kept in MHz
 	typ   reflect.Type
 	index []int // of its field in Settings; nil inside a list of tables
 }
@@ -31,7 +32,7 @@ func describe(t reflect.Type, prefix string, index []int) schema {
 		if name == "" || name == "-" {
 			continue
 		}
-		k := key{name: joinKey(prefix, name), help: field.Tag.Get("help"), typ: field.Type}
+		k := key{name: joinKey(prefix, name), help: field.Tag.Get("help"), band: field.Tag.Get("band"), typ: field.Type}
 		if k.typ.Kind() == reflect.Pointer {
 			k.typ = k.typ.Elem()
 		}

@@ -8,15 +8,15 @@
 package settings
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
-	_ "time/tzdata" // the box has no zone files
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 )
 
 const (
@@ -133,27 +133,14 @@ func (s *Settings) validateTop() error {
 	if utf8.RuneCountInString(s.Password.Reveal()) > maxPassword {
 		return invalid("password", "use at most %d characters", maxPassword)
 	}
-	zone, err := zoneName(strings.TrimSpace(s.TimeZone))
+	if strings.EqualFold(strings.TrimSpace(s.TimeZone), "Local") { // the system's, as stored files may call it
+		s.TimeZone = "Local"
+		return nil
+	}
+	zone, err := typed.ZoneName(s.TimeZone)
 	if err != nil {
 		return invalid("time_zone", "%v", err)
 	}
 	s.TimeZone = zone
 	return nil
-}
-
-// zoneName returns name as the zone database spells it.
-func zoneName(name string) (string, error) {
-	name = strings.ReplaceAll(name, " ", "_")
-	titled := []byte(strings.ToLower(name))
-	for i, c := range titled {
-		if 'a' <= c && c <= 'z' && (i == 0 || strings.IndexByte("/_-", titled[i-1]) >= 0) {
-			titled[i] = c - 'a' + 'A'
-		}
-	}
-	for _, spelling := range []string{name, string(titled), strings.ToUpper(name)} {
-		if _, err := time.LoadLocation(spelling); err == nil {
-			return spelling, nil
-		}
-	}
-	return "", fmt.Errorf("%.60q is not a time zone; write a region and a city, such as \"Europe/London\", or \"UTC\"", name)
 }

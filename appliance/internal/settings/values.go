@@ -1,13 +1,14 @@
 package settings
 
 import (
-	"errors"
 	"log/slog"
 	"strings"
 	"time"
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 )
 
 // Hidden stands for a secret wherever one would be shown.
@@ -53,9 +54,13 @@ type Duration time.Duration
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (d *Duration) UnmarshalText(text []byte) error {
-	parsed, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(string(text), " ", "")))
+	parsed, err := typed.Duration(string(text))
 	if err != nil {
-		return errors.New(`write a length of time with its unit, such as "90s" or "15m"`)
+		// Stored files may hold what only Go's own grammar takes, such as "1 0 m".
+		var goErr error
+		if parsed, goErr = time.ParseDuration(strings.ToLower(strings.ReplaceAll(string(text), " ", ""))); goErr != nil {
+			return err
+		}
 	}
 	*d = Duration(parsed)
 	return nil

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 )
 
@@ -45,6 +46,7 @@ func (c *Catalogue) find(stations []Station, r Request) (Station, bool) {
 		func(s Station) bool {
 			return s.Key != programme.Key{} && (s.Key == numbered.Key || strings.EqualFold(s.Key.String(), name))
 		},
+		func(s Station) bool { return name != "" && typed.Fold(s.Name) == typed.Fold(name) },
 	} {
 		if i := slices.IndexFunc(stations, func(s Station) bool { return is(s) && fits(s) }); i >= 0 {
 			return stations[i], true

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 )
 
@@ -91,7 +92,7 @@ func (l *Library) Channel() string {
 // channel's id or alias into the name that programmes carry.
 func (l *Library) Choose(p playout.Programme, name func(string) string) playout.Choice {
 	rules, _ := l.Rules()
-	isChannel := func(text string) bool { return playout.Fold(text) == playout.Fold(p.Channel) }
+	isChannel := func(text string) bool { return typed.Fold(text) == typed.Fold(p.Channel) }
 	for _, r := range rules {
 		if !playout.Matches(r.Programme, p.Name) || r.Channel != "" && !isChannel(r.Channel) && !isChannel(name(r.Channel)) {
 			continue

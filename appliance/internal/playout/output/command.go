@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/drivers/gpio"
 )
 
@@ -58,7 +59,7 @@ func parseCommand(words []string) (Command, error) {
 	}
 	switch {
 	case c.Action == Pulse:
-		c.Length, _ = time.ParseDuration(strings.ToLower(strings.Join(words[2:], "")))
+		c.Length, _ = typed.Duration(strings.Join(words[2:], ""))
 		if c.Length < time.Millisecond || c.Length > maxPulse {
 			return c, fmt.Errorf("needs a length of 1ms to 1h with its unit, as in %q", "GPIO17 pulse 250ms")
 		}

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/playout/library"
 	"github.com/aerialbox/aerial/appliance/internal/playout/output"
@@ -89,9 +90,18 @@ func (s *Service) putFile(r *http.Request, data []byte) (upload, error) {
 type rehearsalRequest struct {
 	Script string  `json:"script"`
 	Offset float64 `json:"offset_s"`
+	// From, such as "1:30", stands in for Offset.
+	From string `json:"from"`
 }
 
 func (s *Service) rehearse(r *http.Request, req rehearsalRequest) (nothing, error) {
+	if req.From != "" {
+		from, err := typed.Seconds(req.From)
+		if err != nil {
+			return nothing{}, &web.Error{Status: http.StatusBadRequest, Err: err}
+		}
+		req.Offset = from.Seconds()
+	}
 	if req.Offset < 0 || req.Offset > script.MaxTime.Seconds() {
 		return nothing{}, web.Errorf(http.StatusBadRequest, "start from 0 to %.0f seconds into the script", script.MaxTime.Seconds())
 	}

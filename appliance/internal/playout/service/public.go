@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/playout"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 )
@@ -36,7 +37,7 @@ func (s *Service) registerPublic(routes *web.Routes) {
 	routes.Open("GET "+filesPath+"{name}", public(filePolicy, web.Gives("*/*", s.serveFile)))
 	routes.Open("GET /playout/script", public(filePolicy, web.Describe(http.HandlerFunc(s.serveScript),
 		web.Doc{Query: "channel programme", Gives: "application/json", Empty: "No script is set for that programme."})))
-	routes.Open("GET /playout/screen", public(filePolicy, web.WithQuery("channel programme", web.Get(s.screenState))))
+	routes.Open("GET /playout/screen", public(filePolicy, web.WithQuery("channel programme shift", web.Get(s.screenState))))
 	routes.Open("GET /screen/", public(screenPolicy, web.Gives("text/html text/css text/javascript", serveScreen)))
 }
 
@@ -147,6 +148,13 @@ func (s *Service) screenState(r *http.Request) (screenState, error) {
 	state := screenState{
 		Bridge: s.opts.BridgeURL, Channel: now.Channel, Shift: time.Duration(s.conf.Load().ScreenShift).Seconds(),
 		Revision: fmt.Sprint(choice.Name, choice.Version),
+	}
+	if text := r.FormValue("shift"); text != "" {
+		shift, err := typed.Seconds(text)
+		if err != nil {
+			return screenState{}, web.Errorf(http.StatusBadRequest, "shift: %v", err)
+		}
+		state.Shift = shift.Seconds()
 	}
 	if now.Rehearsal != 0 {
 		state.Rehearsal = &screenRehearsal{now.Rehearsal, now.Source.Name, now.Offset.Seconds(), now.Position.Seconds()}

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
@@ -204,13 +205,13 @@ func (n *Node) feeds() []nmos.Feed {
 func (n *Node) offers(names []string) func(nmos.Feed) bool {
 	chosen := map[string]bool{}
 	for _, name := range names {
-		chosen[strings.ToLower(strings.TrimSpace(name))] = true
+		chosen[typed.Fold(name)] = true
 		if s, ok := n.opts.Catalogue.Find(station.Request{Station: name}); ok {
 			chosen[strings.ToLower(s.ID)] = true
 		}
 	}
 	return func(feed nmos.Feed) bool {
-		return len(names) == 0 || chosen[strings.ToLower(feed.Key)] || chosen[strings.ToLower(feed.Label)]
+		return len(names) == 0 || chosen[strings.ToLower(feed.Key)] || chosen[typed.Fold(feed.Label)]
 	}
 }
 

@@ -16,6 +16,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -152,6 +153,9 @@ func (l *library) stations() []Station {
 func (l *library) find(name string) (entry Station, chosen string, err error) {
 	all := l.stations()
 	i := slices.IndexFunc(all, func(s Station) bool { return s.ID == name || strings.EqualFold(s.Name, strings.TrimSpace(name)) })
+	if i < 0 {
+		i = slices.IndexFunc(all, func(s Station) bool { return typed.Fold(s.Name) == typed.Fold(name) })
+	}
 	if i < 0 {
 		return Station{}, "", web.Errorf(http.StatusNotFound, "%w %.140q; add it, or import a list that has it", station.ErrUnknownStation, name)
 	}

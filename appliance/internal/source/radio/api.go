@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/drivers/fm"
@@ -179,6 +180,8 @@ func (r *Radio) setHome(req *http.Request, in homeRequest) (homeRequest, error) 
 type tuneRequest struct {
 	Band      string `json:"band"`
 	Frequency int64  `json:"frequency_hz"`
+	// Typed, such as "198 kHz", stands in for Frequency.
+	Typed string `json:"frequency"`
 }
 
 // tune lets an operator hear any frequency. Listeners may not take a receiver
@@ -186,6 +189,12 @@ type tuneRequest struct {
 // the browser's stream then keeps it there for as long as it plays.
 func (r *Radio) tune(req *http.Request, in tuneRequest) (station.Station, error) {
 	band := station.Band(strings.ToUpper(in.Band))
+	if in.Typed != "" {
+		var err error
+		if in.Frequency, err = typed.Dial(in.Typed, in.Band); err != nil {
+			return station.Station{}, &web.Error{Status: http.StatusBadRequest, Err: err}
+		}
+	}
 	if !band.Analogue() || in.Frequency <= 0 {
 		return station.Station{}, web.Errorf(http.StatusBadRequest, "give a band (wfm, nfm or am) and a frequency in hertz")
 	}

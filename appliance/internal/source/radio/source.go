@@ -14,10 +14,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/drivers/fm"
 	"github.com/aerialbox/aerial/drivers/iqinput"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
+	"github.com/aerialbox/aerial/protocols/quantity"
 )
 
 // kind is a source's scheme.
@@ -180,7 +182,7 @@ func (s *Source) setOptions(query string) error {
 	if err != nil {
 		return fmt.Errorf("%w: write options as ?freq=94.2M&band=wfm", err)
 	}
-	for _, written := range slices.Sorted(maps.Keys(values)) {
+	for _, written := range slices.SortedFunc(maps.Keys(values), func(a, b string) int { return strings.Compare(strings.ToLower(a), strings.ToLower(b)) }) { // band before freq
 		key, value := strings.ToLower(written), strings.TrimSpace(values.Get(written))
 		if !slices.Contains(s.options(), key) {
 			return fmt.Errorf("unknown option %q: use %s", written, strings.Join(s.options(), ", "))
@@ -195,10 +197,18 @@ func (s *Source) setOptions(query string) error {
 // set takes one option, and says what a valid value looks like.
 func (s *Source) set(key, value string) (ok bool, want string) {
 	lower := strings.ToLower(value)
-	number, isNumber := parseNumber(lower)
+	number, hasUnit, err := quantity.Hertz(value)
+	isNumber := err == nil
 	switch key {
 	case "freq":
-		if number < 2200 && !strings.ContainsAny(lower, "kmgh") {
+		if errors.Is(err, quantity.ErrAmbiguous) {
+			return false, "it without the comma, which may mark thousands or decimals"
+		}
+		if number < 2200 && !hasUnit {
+			// A whole number off its band is more likely 198 kHz, or 94.2 without its point.
+			if _, err := typed.Frequency(value, string(cmp.Or(s.band, fm.WFM))); err != nil && number >= 30 && number == math.Trunc(number) {
+				return false, fmt.Sprintf("its unit, as in %[1]sk or %[1]sM", value)
+			}
 			number *= 1e6
 		}
 		s.frequency = int64(math.Round(number))
@@ -242,21 +252,6 @@ func (s *Source) set(key, value string) (ok bool, want string) {
 	}
 	s.name = strings.Join(strings.Fields(value), " ")
 	return len(s.name) <= maxNameSize && !strings.ContainsFunc(s.name, func(r rune) bool { return !strconv.IsPrint(r) }), "a name of up to 64 bytes"
-}
-
-// parseNumber reads lower-case text such as "94.2m", "198 khz" or "2.4e6".
-func parseNumber(text string) (float64, bool) {
-	text, scale := strings.TrimSuffix(text, "hz"), 1.0
-	for suffix, factor := range map[string]float64{"k": 1e3, "m": 1e6, "g": 1e9} {
-		if digits, found := strings.CutSuffix(text, suffix); found && scale == 1 {
-			text, scale = digits, factor
-		}
-	}
-	v, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
-	if err != nil || math.IsNaN(v) || math.Abs(v*scale) > 1e12 {
-		return 0, false
-	}
-	return v * scale, true
 }
 
 func parseSwitch(text string, value *bool) bool {

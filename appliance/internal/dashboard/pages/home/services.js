@@ -1,5 +1,5 @@
 // What is on now and next.
-import { $, badge, duration, el, empty, patch, progress } from "/kit/kit.js";
+import { $, badge, duration, el, empty, matches, patch, progress } from "/kit/kit.js";
 import { playButton } from "/ui/stations/resident.js";
 import { broadcastNow, localTime } from "./dial.js";
 
@@ -44,11 +44,11 @@ function row(service) {
 
 /** Shows the services that match the filter; reception says why there may be none. */
 export function showServices(services, reception) {
-  const wanted = $("#filter").value.trim().toLowerCase();
+  const wanted = $("#filter").value.trim();
   $("#filter").hidden = services.length < 8 && !wanted;
   const rank = (s) => (s.other_multiplex ? 2 : 0) + (s.now ? 0 : 1);
   const found = services
-    .filter((s) => [s.name, s.id, s.now?.name, s.next?.name].join("\n").toLowerCase().includes(wanted))
+    .filter((s) => matches(wanted, s.name, s.id, s.now?.name, s.next?.name))
     .sort((a, b) => rank(a) - rank(b));
   if (!services.length) {
     const waiting = ["locked", "no-time"].includes(reception.condition);

@@ -1,4 +1,4 @@
-import { $, action, api, dateTime, download, el, empty, fill, poll } from "/kit/kit.js";
+import { $, action, api, dateTime, download, el, empty, fill, matches, poll } from "/kit/kit.js";
 
 const kept = 2000;
 const mostRows = 500;
@@ -15,8 +15,8 @@ function row(entry) {
 }
 
 function show() {
-  const wanted = $("#filter").value.trim().toLowerCase();
-  const found = entries.filter((e) => rank(e) >= $("#level").value && `${e.message} ${e.details ?? ""}`.toLowerCase().includes(wanted));
+  const wanted = $("#filter").value.trim();
+  const found = entries.filter((e) => rank(e) >= $("#level").value && matches(wanted, `${e.message} ${e.details ?? ""}`));
   $("#count").textContent = found.length > mostRows ? `Latest ${mostRows} of ${found.length}` : "Latest first";
   fill($("#log"), found.length
     ? el("ol", { class: "log" }, found.slice(-mostRows).reverse().map(row))

@@ -1,4 +1,4 @@
-import { $, action, ago, api, badge, bytes, clockTime, confirm, copy, dateTime, el, empty, facts, fill, poll, table } from "/kit/kit.js";
+import { $, action, ago, api, badge, bytes, clockTime, confirm, copy, dateTime, el, empty, facts, fill, matches, poll, table } from "/kit/kit.js";
 import { closeButton, count, dialog, pageOf, sitePath, usable } from "/ui/schedule/shared.js";
 
 const mostShown = 100;
@@ -54,8 +54,8 @@ let all = [];
 
 function show() {
   const late = all.filter((site) => site.overdue);
-  const wanted = $("#search").value.trim().toLowerCase();
-  const list = [...late, ...all.filter((site) => !site.overdue)].filter((site) => site.name.toLowerCase().includes(wanted));
+  const wanted = $("#search").value.trim();
+  const list = [...late, ...all.filter((site) => !site.overdue)].filter((site) => matches(wanted, site.name));
   $("#search").hidden = all.length < 10;
   fill($("#summary"), all.length > 0 && el("span", { class: "muted small" }, count(all.length, "site")), late.length > 0 && badge("bad", `${late.length} overdue`));
   fill($("#sites"), all.length

@@ -126,9 +126,7 @@ form.script.onchange = () => {
 };
 form.from.oninput = () => drawn.cue?.(parseStamp(form.from.value) || 0);
 action(form, async () => {
-  const offset = parseStamp(form.from.value);
-  if (Number.isNaN(offset)) throw new Error("Write the time to start from as 90 or 1:30, or click the timeline.");
-  await api.post("/api/playout/rehearsal", { script: form.script.value, offset_s: offset });
+  await api.post("/api/playout/rehearsal", { script: form.script.value, from: form.from.value.trim() });
   refresh();
 });
 action($("#stop"), () => api.del("/api/playout/rehearsal").then(refresh));

@@ -11,7 +11,7 @@ export function stamp(seconds, decimals = 0) {
   return `${seconds < 0 ? "−" : ""}${minutes}:${two(Number((s % 60).toFixed(decimals)))}`;
 }
 
-/** Reads "90" or "1:30" as seconds; NaN if it is neither. */
+/** Reads "90" or "1:30" as seconds, or NaN. It only moves the mark during typing: the box reads what is sent. */
 export const parseStamp = (text) =>
   /^\s*(\d+:){0,2}\d*([.,]\d+)?\s*$/.test(text) ? text.replace(",", ".").split(":").reduce((sum, part) => 60 * sum + Number(part), 0) : NaN;
 

@@ -96,14 +96,15 @@ async function rehearse({ id, script, offset_s: from }) {
   mine.player = play(events, { position: mine.position, from: mine.position() > from + 1 ? mine.position() : from, onEvent, prepare });
 }
 
-const shift = () => (query.has("shift") ? Number(query.get("shift")) || 0 : box.shift_s);
+const shift = () => box.shift_s;
 
 async function pollBox() {
   const programme = follower?.programme;
   const sent = performance.now();
-  const about = new URLSearchParams({ channel: programme?.channel ?? "", programme: programme?.name ?? "" });
+  const about = new URLSearchParams({ channel: programme?.channel ?? "", programme: programme?.name ?? "", shift: query.get("shift") ?? "" });
   const response = await fetch(`/playout/screen?${about}`, { signal: AbortSignal.timeout(5000) });
   const received = performance.now();
+  if (response.status === 400) throw new Error((await response.json()).error);
   if (!response.ok) throw new Error("Playout is not running on the box.");
   box = await response.json();
   if (box.rehearsal) {

@@ -1,4 +1,4 @@
-import { $, api, el, empty, patch, poll } from "/kit/kit.js";
+import { $, api, el, empty, matches, patch, poll } from "/kit/kit.js";
 import { playButton } from "./resident.js";
 
 const mostRows = 200; // a satellite network lists thousands; the filter finds the rest
@@ -16,8 +16,8 @@ function row(station) {
 }
 
 function show() {
-  const wanted = $("#filter").value.trim().toLowerCase();
-  const found = stations.filter((s) => [s.name, s.id, s.now].join("\n").toLowerCase().includes(wanted));
+  const wanted = $("#filter").value.trim();
+  const found = stations.filter((s) => matches(wanted, s.name, s.id, s.now));
   const none = stations.length
     ? empty("Nothing matches", "Try fewer letters.")
     : empty("No stations yet", "They appear here as soon as a broadcast is received, or an internet station is added.");

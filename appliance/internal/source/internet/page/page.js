@@ -1,4 +1,4 @@
-import { $, action, ago, api, badge, confirm, el, empty, fill, notice, poll, toast } from "/kit/kit.js";
+import { $, action, ago, api, badge, confirm, el, empty, fill, matches, notice, poll, toast } from "/kit/kit.js";
 import { playButton } from "/ui/stations/resident.js";
 
 const base = "/api/netradio";
@@ -55,8 +55,8 @@ function stationItem(station) {
 }
 
 function showStations() {
-  const words = $("#filter").value.trim().toLowerCase();
-  const found = catalogue.stations.filter((s) => s.name.toLowerCase().includes(words));
+  const words = $("#filter").value.trim();
+  const found = catalogue.stations.filter((s) => matches(words, s.name));
   $("#filter").hidden = catalogue.stations.length < 8 && !words;
   if (!catalogue.stations.length) fill($("#stations"), empty("No stations yet", "Import a broadcaster's list below, or add a stream's URL."));
   else if (!found.length) fill($("#stations"), empty("No station has that name", "Try a shorter part of it."));

@@ -151,8 +151,9 @@ action($("#scan"), async () => {
   await (receiver.scan.running ? api.del(route("scan")) : api.post(route("scan"), {}));
   refresh();
 });
-action($("#tune"), () => {
+action($("#tune"), async () => {
   const { band, megahertz } = $("#tune").elements;
-  const hz = Math.round(megahertz.valueAsNumber * 1e6);
-  return listen(band.value, hz, frequency(hz));
+  release();
+  const station = await api.post("/api/radio/tune", { band: band.value, frequency: megahertz.value });
+  return play(station.id, frequency(station.tuning.frequency_hz));
 });

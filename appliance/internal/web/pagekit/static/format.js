@@ -41,3 +41,8 @@ export function bytes(count) {
   const power = Math.min(4, Math.floor(Math.log10(Math.max(count, 1)) / 3));
   return `${Number((count / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
+
+const searchable = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").replaceAll("’", "'").replace(/\s+/g, " ").trim().toUpperCase();
+
+/** Whether any of texts has what was typed into a search, whatever its letter case, accents and spacing. */
+export const matches = (typed, ...texts) => texts.some((text) => searchable(text ?? "").includes(searchable(typed)));
