@@ -109,7 +109,7 @@ func (o *outputs) keepRelaying(ctx context.Context, feed nmos.Feed, out *output)
 }
 
 func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error {
-	opened, err := o.catalogue.Open(ctx, station.Request{Station: feed.Key, Relay: true, Events: true, Priority: station.Operator, Holder: "NMOS sender " + feed.Label})
+	opened, err := o.catalogue.Open(ctx, station.Request{Station: feed.Key, Relay: true, Decoded: feed.Format == nmos.L24, Events: true, Priority: station.Operator, Holder: "NMOS sender " + feed.Label})
 	if err != nil {
 		return err
 	}

@@ -21,9 +21,10 @@ const (
 	stallAfter = 15 * time.Second
 	// The download may run this many chunks ahead: two minutes of HLS.
 	aheadChunks = 1200
-	// Chunks are handed out a thousandth faster than real time, so that the
-	// sender's clock cannot leave the box ever further behind.
-	paceSlack = 1000
+	// While more is waiting than ever did in the first settleTime, chunks are handed out
+	// a thousandth faster, so that a sender's fast clock cannot leave the box ever further behind.
+	paceSlack  = 1000
+	settleTime = time.Minute
 )
 
 // finalError is station.ErrFinal with the words of its cause.
@@ -145,6 +146,7 @@ func (d *download) push(chunks chan<- chunk, frames []sound.Frame, gap bool, tit
 // closed, and reports whether there was any sound.
 func (r *Radio) pace(d *download, chunks <-chan chunk) (began bool) {
 	var due time.Time
+	settled, reserve := time.Now().Add(settleTime), 0
 	stalled := time.AfterFunc(bearerTimeout, func() { r.Programmes.Lost(d.id) })
 	defer stalled.Stop()
 	for c := range chunks {
@@ -154,7 +156,12 @@ func (r *Radio) pace(d *download, chunks <-chan chunk) (began bool) {
 		if c.At = time.Now(); !began || c.Gap {
 			due = c.At
 		}
-		due = due.Add(c.duration - c.duration/paceSlack)
+		due = due.Add(c.duration)
+		if c.At.Before(settled) {
+			reserve = max(reserve, len(chunks))
+		} else if len(chunks) > reserve {
+			due = due.Add(-c.duration / paceSlack)
+		}
 		stalled.Reset(stallAfter)
 		r.publish(d, c)
 		if !began {

@@ -190,13 +190,13 @@ func tapOf(t *testing.T, f feed) media.Stream {
 
 func TestRecordingRunsInRealTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
 		defer cancel()
 		r := sound.NewReader(ctx, tapOf(t, new(endless)))
 		defer r.Close()
 		size, _ := io.Copy(io.Discard, r)
-		if seconds := float64(size/frameSize) * 1024 / 96000; seconds < 60 || seconds > 60.2 {
-			t.Errorf("a minute gave %.2f s of sound", seconds)
+		if seconds := float64(size/frameSize) * 1024 / 96000; seconds < 600 || seconds > 600.2 {
+			t.Errorf("ten minutes gave %.2f s of sound", seconds)
 		}
 	})
 }
