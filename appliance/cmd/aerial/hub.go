@@ -29,9 +29,13 @@ type hubCmd struct {
 // with runs f on the hub in the data folder.
 func (c *hubCmd) with(o hub.Options, f func(*hub.Hub) error) error {
 	o.Dir, o.Log = c.Data, slog.New(logHandler())
+	existed := hub.Exists(c.Data)
 	h, err := hub.Open(o)
 	if err != nil {
 		return err
+	}
+	if !existed {
+		fmt.Fprintf(os.Stderr, "Made a new hub in %s. If you meant one that exists, give its folder with --data.\n", c.Data)
 	}
 	return errors.Join(f(h), h.Close())
 }
@@ -101,6 +105,9 @@ type hubPasswordCmd struct {
 }
 
 func (c *hubPasswordCmd) Run(parent *hubCmd) error {
+	if !hub.Exists(parent.Data) {
+		return fmt.Errorf("there is no hub in %s; give its folder with --data", parent.Data)
+	}
 	return parent.with(hub.Options{}, func(h *hub.Hub) error { return printPassword(h.NewSitePassword(c.Name)) })
 }
 

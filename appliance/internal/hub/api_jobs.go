@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
@@ -23,8 +24,6 @@ func stateNames() []string {
 func modeNames() []string {
 	return []string{webradio.Record: "record", webradio.Live: "live", webradio.RecordAndLive: "both"}
 }
-
-func dayNames() []string { return []string{"sun", "mon", "tue", "wed", "thu", "fri", "sat"} }
 
 // orderView is what a job and a series have in common.
 type orderView struct {
@@ -79,10 +78,10 @@ func (h *Hub) listJobs(r *http.Request) (_ []jobView, err error) {
 	if f.Site, err = h.querySite(r); err != nil {
 		return nil, err
 	}
-	if f.From, err = moment(query.Get("from")).in("from", time.UTC); err != nil {
+	if f.From, err = moment(query.Get("from")).in("from", time.UTC, typed.Moment); err != nil {
 		return nil, err
 	}
-	if f.To, err = moment(query.Get("to")).in("to", time.UTC); err != nil {
+	if f.To, err = moment(query.Get("to")).in("to", time.UTC, typed.End); err != nil {
 		return nil, err
 	}
 	if f.State = webradio.State(slices.Index(stateNames(), query.Get("state"))); f.State < 0 {
@@ -103,12 +102,14 @@ type newJob struct {
 	Title   string `json:"title"`
 	Start   moment `json:"start"`
 	// Zone is that of times without an offset, and of Repeat. The default is the site's.
-	Zone    string     `json:"zone"`
-	Seconds int64      `json:"duration_s"`
-	Mode    string     `json:"mode"`
-	Notify  string     `json:"notify"`
-	Repeat  *newRepeat `json:"repeat"`
-	Force   bool       `json:"force"`
+	Zone    string `json:"zone"`
+	Seconds int64  `json:"duration_s"`
+	// Duration, such as "1h30m", stands in for Seconds.
+	Duration string     `json:"duration"`
+	Mode     string     `json:"mode"`
+	Notify   string     `json:"notify"`
+	Repeat   *newRepeat `json:"repeat"`
+	Force    bool       `json:"force"`
 }
 
 type newRepeat struct {
@@ -118,29 +119,41 @@ type newRepeat struct {
 }
 
 func (in newJob) order(site db.Site, now time.Time) (o db.Order, err error) {
-	zoneName := cmp.Or(in.Zone, site.Zone)
-	zone, err := db.Location(zoneName)
+	zone, err := db.Location(cmp.Or(strings.TrimSpace(in.Zone), site.Zone))
+	if err == nil && in.Duration != "" {
+		in.Seconds, err = in.typedSeconds()
+	}
 	if err != nil {
 		return o, err
 	}
 	o = db.Order{Site: site.Name, Station: in.Station, Title: strings.TrimSpace(in.Title), Notify: strings.TrimSpace(in.Notify), Seconds: in.Seconds,
 		Mode: webradio.Mode(slices.Index(modeNames(), cmp.Or(strings.ToLower(in.Mode), "record"))), Force: in.Force}
-	if o.Start, err = in.Start.in("start", zone); in.Start == "" {
+	if o.Start, err = in.Start.in("start", zone, typed.Moment); in.Start.empty() {
 		o.Start = now.Add(soon)
 	}
 	if err != nil || in.Repeat == nil {
 		return o, err
 	}
-	o.Repeat = &db.Repeat{Every: in.Repeat.Every, Zone: zoneName}
-	for _, name := range in.Repeat.Days {
-		day := slices.Index(dayNames(), strings.ToLower(name))
-		if day < 0 {
-			return o, badRequest("%.20q is not a day: use mon, tue, wed, thu, fri, sat or sun", name)
-		}
-		o.Repeat.Days |= 1 << day
+	days, err := typed.Days(in.Repeat.Days...)
+	if err != nil {
+		return o, badRequest("days: %v", err)
 	}
-	o.Repeat.Until, err = in.Repeat.Until.in("until", zone)
+	o.Repeat = &db.Repeat{Every: db.Period(typed.Fold(string(in.Repeat.Every))), Days: db.Weekdays(days), Zone: zone.String()}
+	o.Repeat.Until, err = in.Repeat.Until.in("until", zone, typed.End)
 	return o, err
+}
+
+func (in newJob) typedSeconds() (int64, error) {
+	d, err := typed.Duration(in.Duration)
+	switch {
+	case err != nil:
+		return 0, badRequest("duration: %v", err)
+	case in.Seconds != 0:
+		return 0, badRequest("give duration or duration_s, not both")
+	case d%time.Second != 0:
+		return 0, badRequest("duration: %v is not a whole number of seconds", d)
+	}
+	return int64(d / time.Second), nil
 }
 
 // changeView answers a change to the schedule.
@@ -223,13 +236,7 @@ func (h *Hub) listSeries(r *http.Request) ([]seriesView, error) {
 	}
 	list, err := h.db.Series(site)
 	return views(list, func(s db.Series) seriesView {
-		v := seriesView{s.Template.Series, viewOfOrder(s.Template), s.Every, []string{}, s.Zone, s.Until}
-		for i := range 7 {
-			if day := time.Weekday((i + 1) % 7); s.Days.Has(day) {
-				v.Days = append(v.Days, dayNames()[day])
-			}
-		}
-		return v
+		return seriesView{s.Template.Series, viewOfOrder(s.Template), s.Every, typed.Week(s.Days).Names(), s.Zone, s.Until}
 	}), err
 }
 

@@ -2,12 +2,12 @@ package hub
 
 import (
 	"fmt"
-	"math"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -99,12 +99,40 @@ func (h *Hub) listStations(site db.Site) ([]stationView, error) {
 	return views(stations, viewOfStation), err
 }
 
-func (h *Hub) putStation(r *http.Request, in stationView) ([]stationView, error) {
+type newStation struct {
+	stationView
+	// Frequency, such as "198 kHz", stands in for MHz.
+	Frequency string `json:"frequency"`
+}
+
+// hertz is 0 for a station that the site is to find by its name.
+func (in newStation) hertz() (int64, error) {
+	text := in.Frequency
+	switch {
+	case text != "" && in.MHz != 0:
+		return 0, badRequest("give frequency or frequency_mhz, not both")
+	case in.MHz == 0 && (text == "" || text == "0"):
+		return 0, nil
+	case text == "":
+		text = fmt.Sprintf("%g MHz", in.MHz)
+	}
+	hz, err := typed.Frequency(text, in.Band)
+	if err != nil {
+		return 0, badRequest("%v", err)
+	}
+	return hz, nil
+}
+
+func (h *Hub) putStation(r *http.Request, in newStation) ([]stationView, error) {
 	site, err := h.site(r)
 	if err != nil {
 		return nil, err
 	}
-	hz := math.Round(min(max(in.MHz, -1), 1e9) * 1e6) // the database refuses what is out of range
+	in.Band = strings.NewReplacer("-", "", " ", "").Replace(in.Band) // as in DVB-T2
+	hz, err := in.hertz()
+	if err != nil {
+		return nil, err
+	}
 	if err := h.putStations(site.ID, webradio.Station{Name: strings.TrimSpace(in.Name), Frequency: webradio.Frequency(hz), Band: in.Band}); err != nil {
 		return nil, err
 	}

@@ -92,6 +92,12 @@ func Open(o Options) (*Hub, error) {
 	return h, nil
 }
 
+// Exists reports whether dir holds a hub, or may. [Open] makes one if not.
+func Exists(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, databaseFile))
+	return !errors.Is(err, os.ErrNotExist)
+}
+
 func openDatabase(dir string) (*db.DB, error) {
 	// Digest needs secrets that are as good as passwords, so SQLite is handed a
 	// file that only its owner can read. Its other files take the same mode.

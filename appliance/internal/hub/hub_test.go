@@ -16,6 +16,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 )
 
@@ -253,7 +254,7 @@ func FuzzMoment(f *testing.F) {
 	f.Add("2027-03-28 02:30")
 	f.Add("910872300")
 	f.Fuzz(func(t *testing.T, text string) {
-		if got, err := moment(text).in("start", time.UTC); err == nil && got.Year() > 10000 {
+		if got, err := moment(text).in("start", time.UTC, typed.Moment); err == nil && got.Year() > 10000 {
 			t.Errorf("%q is %v", text, got)
 		}
 	})

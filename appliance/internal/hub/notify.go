@@ -21,10 +21,7 @@ func (h *Hub) sendMail(ctx context.Context) error {
 			return err
 		}
 		for _, m := range due {
-			err := h.opts.Mail.Send(ctx, h.message(m.Job))
-			if errors.Is(err, mail.ErrRejected) {
-				h.opts.Log.Warn("the mail server refused a message for good", "job", m.Job.Number, "error", err)
-			} else if err != nil {
+			if err := h.send(ctx, h.message(m.Job), m.Job.Number); err != nil {
 				wait := supervise.BackOff(m.Tries+1, 10*time.Second, time.Hour)
 				return errors.Join(err, h.db.MailLater(m.ID, time.Now().Add(wait)))
 			}
@@ -33,6 +30,26 @@ func (h *Hub) sendMail(ctx context.Context) error {
 			}
 		}
 	}
+}
+
+// send returns an error if the message should be tried again.
+func (h *Hub) send(ctx context.Context, m mail.Message, job int64) error {
+	err := h.opts.Mail.Send(ctx, m)
+	if !errors.Is(err, mail.ErrRejected) {
+		return err
+	}
+	if len(m.To) == 1 {
+		h.opts.Log.Warn("the mail server refused a message for good", "job", job, "error", err)
+		return nil
+	}
+	// One wrong address stops the whole message, and must not cost the others theirs.
+	var errs []error
+	for _, address := range m.To {
+		single := m
+		single.To = []string{address}
+		errs = append(errs, h.send(ctx, single, job))
+	}
+	return errors.Join(errs...)
 }
 
 func (h *Hub) message(job db.Job) mail.Message {
@@ -62,6 +79,6 @@ func (h *Hub) message(job db.Job) mail.Message {
 	case !job.Recorded:
 		line("At site", job.File)
 	}
-	return mail.Message{To: job.Notify, Body: b.String(), ID: fmt.Sprintf("job-%d-%d", job.Number, job.Start.Unix()),
+	return mail.Message{To: job.Recipients(), Body: b.String(), ID: fmt.Sprintf("job-%d-%d", job.Number, job.Start.Unix()),
 		Subject: fmt.Sprintf("Job %d %s: %s at %s", job.Number, outcome, job.Station, job.Site)}
 }

@@ -34,7 +34,8 @@ func (d *DB) Queue(site int64) ([]webradio.Job, error) {
 	}
 	queue := make([]webradio.Job, len(jobs))
 	for i, j := range jobs {
-		queue[i] = webradio.Job{Number: j.Number, Start: j.Start, Duration: j.End().Sub(j.Start), Station: j.Station, Notify: j.Notify, Status: j.Status}
+		// The draft has room for one address. The hub sends the mail, to them all.
+		queue[i] = webradio.Job{Number: j.Number, Start: j.Start, Duration: j.End().Sub(j.Start), Station: j.Station, Notify: j.Recipients()[0], Status: j.Status}
 	}
 	return queue, err
 }

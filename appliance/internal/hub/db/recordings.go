@@ -3,9 +3,9 @@ package db
 import (
 	"encoding/json"
 	"errors"
-	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 )
 
@@ -49,14 +49,14 @@ func (d *DB) Recording(job int64) (Recording, error) {
 // Recordings returns those that the hub holds, the last to arrive first. A site
 // that is not 0 selects its own; text selects by station and title.
 func (d *DB) Recordings(site int64, text string, offset, limit int) ([]Recording, error) {
-	pattern := "%" + strings.NewReplacer(`\`, `\\`, "%", `\%`, "_", `\_`).Replace(text) + "%"
 	// CROSS JOIN fixes which table is walked: the one that the filter keeps short.
 	from := `recordings INDEXED BY recordings_by_age CROSS JOIN jobs ON number = job WHERE ?1 = 0`
 	if site != 0 {
 		from = `jobs INDEXED BY jobs_by_site CROSS JOIN recordings ON number = job WHERE site = ?1`
 	}
 	return all(d.reader, recordingColumns, `SELECT `+recordingFields+` FROM `+from+` AND removed = 0
-		AND (station LIKE ?2 ESCAPE '\' OR title LIKE ?2 ESCAPE '\') ORDER BY received DESC, job DESC LIMIT ?3 OFFSET ?4`, site, pattern, limit, offset)
+		AND (?2 = '' OR instr(searchable(station), ?2) OR instr(searchable(title), ?2)) ORDER BY received DESC, job DESC LIMIT ?3 OFFSET ?4`,
+		site, typed.Searchable(text), limit, offset)
 }
 
 // Files returns the job and format of every recording that the hub holds.

@@ -2,16 +2,22 @@ package db
 
 import (
 	"fmt"
-	"net/mail"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
 // maxAhead is how far ahead a job may start.
 const maxAhead = 5 * 366 * 24 * time.Hour
+
+// addressSeparator parts the addresses in a job's Notify.
+const addressSeparator = ", "
+
+// Recipients returns the addresses that hear of the job's end.
+func (j Job) Recipients() []string { return strings.Split(j.Notify, addressSeparator) }
 
 // Order asks for a job, or with Repeat for a series of them.
 type Order struct {
@@ -29,11 +35,11 @@ func (o *Order) check(now time.Time) error {
 		return err
 	}
 	if o.Notify != "" {
-		address, err := mail.ParseAddress(o.Notify)
-		if err != nil || checkText("", address.Address, 254) != nil || strings.ContainsAny(address.Address, ` "<>`) {
-			return refuse(ErrInvalid, "%.80q is not a mail address such as user@example.org", o.Notify)
+		addresses, err := typed.Addresses(o.Notify)
+		if err != nil {
+			return refuse(ErrInvalid, "%v", err)
 		}
-		o.Notify = address.Address
+		o.Notify = strings.Join(addresses, addressSeparator)
 	}
 	o.Start = o.Start.Truncate(time.Second)
 	switch {
@@ -60,11 +66,11 @@ func (d *DB) Schedule(o Order, now time.Time) (jobs []Job, err error) {
 		if err != nil {
 			return err
 		}
-		station, err := stationNamed(s, site.ID, o.Station)
+		station, err := stationTyped(s, site.ID, o.Station)
 		if err != nil {
 			return err
 		}
-		job := Job{SiteID: site.ID, Site: site.Name, Station: o.Station, Title: o.Title, Start: o.Start.UTC(), Seconds: o.Seconds, Notify: o.Notify,
+		job := Job{SiteID: site.ID, Site: site.Name, Station: station.Name, Title: o.Title, Start: o.Start.UTC(), Seconds: o.Seconds, Notify: o.Notify,
 			Status: webradio.Status{State: webradio.Scheduled, Known: webradio.KnownToServer, Mode: o.Mode, Comment: newJob}, tuning: tuningOf(station)}
 		if o.Repeat != nil {
 			jobs, err = startSeries(s, site, job, *o.Repeat, o.Force, now)

@@ -6,6 +6,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 )
 
 // Site is a monitoring site.
@@ -53,9 +55,9 @@ func checkText(what, text string, limit int) error {
 
 // Location finds a zone by its IANA name.
 func Location(name string) (*time.Location, error) {
-	zone, err := time.LoadLocation(name)
-	if err != nil || name == "Local" {
-		return nil, refuse(ErrInvalid, "%.60q is not a time zone: use a name such as Europe/Prague", name)
+	zone, err := typed.Zone(name)
+	if err != nil {
+		return nil, refuse(ErrInvalid, "%v", err)
 	}
 	return zone, nil
 }
@@ -69,8 +71,9 @@ func (d *DB) AddSite(name, zone string, secrets Secrets) error {
 	if strings.Trim(name, ".") == "" || name != strings.TrimSpace(name) || strings.ContainsAny(name, `:/\"`) {
 		return refuse(ErrInvalid, `%q cannot name a site: leave out : / \ " and spaces at either end`, name)
 	}
-	if _, err := Location(zone); err != nil {
-		return err
+	zone, err := typed.ZoneName(zone)
+	if err != nil {
+		return refuse(ErrInvalid, "%v", err)
 	}
 	return d.write(func(s *session) error {
 		if _, err := siteNamed(s, name); err == nil {
@@ -87,8 +90,9 @@ func (d *DB) SetSecrets(site int64, secrets Secrets) error {
 
 // SetZone overrides the zone that a site reports; an empty one ends that.
 func (d *DB) SetZone(site int64, zone string) error {
-	if _, err := Location(zone); err != nil {
-		return err
+	zone, err := typed.ZoneName(zone)
+	if err != nil {
+		return refuse(ErrInvalid, "%v", err)
 	}
 	return d.change(`UPDATE sites SET zone = ? WHERE id = ?`, zone, site)
 }
@@ -99,7 +103,7 @@ func (d *DB) SetOwnZone(site int64, zone string) error {
 	if err != nil || old == zone {
 		return err
 	}
-	if _, err := Location(zone); err != nil {
+	if zone, err = typed.ZoneName(zone); err != nil {
 		return nil // a zone too new for this hub must not stop the site's check
 	}
 	return d.change(`UPDATE sites SET own_zone = ? WHERE id = ?`, zone, site)

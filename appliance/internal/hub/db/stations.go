@@ -1,11 +1,14 @@
 package db
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
@@ -38,6 +41,23 @@ func stationNamed(s *session, site int64, name string) (webradio.Station, error)
 		err = refuse(ErrNotFound, "the site has no station called %.130q: add it first", name)
 	}
 	return station, err
+}
+
+// stationTyped is like stationNamed, but also takes a name in other letter case.
+func stationTyped(s *session, site int64, name string) (webradio.Station, error) {
+	station, missing := stationNamed(s, site, name)
+	if !errors.Is(missing, ErrNotFound) {
+		return station, missing
+	}
+	list, err := all(s, stationColumns, `SELECT name, hz, band FROM stations WHERE site = ? ORDER BY name`, site)
+	list = slices.DeleteFunc(list, func(st webradio.Station) bool { return typed.Fold(st.Name) != typed.Fold(name) })
+	switch {
+	case err != nil || len(list) == 0:
+		return station, cmp.Or(err, missing)
+	case len(list) > 1:
+		return station, refuse(ErrInvalid, "%.130q may be %q or %q: write it as one of them", name, list[0].Name, list[1].Name)
+	}
+	return list[0], nil
 }
 
 // CheckStation refuses a station that cannot go into a site's list.

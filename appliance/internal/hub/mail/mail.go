@@ -45,7 +45,8 @@ func NewSender(server, from string) (*Sender, error) {
 
 // Message is one message.
 type Message struct {
-	To, Subject, Body string
+	To            []string
+	Subject, Body string
 	// ID stays the same if the message has to be sent again, so that the reader's
 	// program can drop the repeat.
 	ID string
@@ -59,7 +60,11 @@ func (s *Sender) Send(ctx context.Context, m Message) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	msg := mail.NewMsg(mail.WithNoDefaultUserAgent())
-	if err := errors.Join(msg.From(s.from), msg.To((&netmail.Address{Address: m.To}).String())); err != nil {
+	to := make([]string, len(m.To))
+	for i, address := range m.To {
+		to[i] = (&netmail.Address{Address: address}).String()
+	}
+	if err := errors.Join(msg.From(s.from), msg.To(to...)); err != nil {
 		return fmt.Errorf("%w: %w", ErrRejected, err)
 	}
 	msg.Subject(m.Subject)

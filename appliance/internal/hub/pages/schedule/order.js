@@ -38,15 +38,17 @@ async function showSite() {
 
 function order() {
   const when = field.when.value;
+  // A length that brings its own unit, such as 1h30m or 1:30:00, goes as it is.
+  const unit = /[\p{L}:]/u.test(field.amount.value) ? "" : ` ${field.unit.value}`;
   const job = {
-    site: field.site.value, station: field.station.value, duration_s: field.amount.value * field.unit.value,
+    site: field.site.value, station: field.station.value, duration: field.amount.value + unit,
     mode: field.mode.value, title: field.title.value, notify: field.notify.value,
   };
   if (when !== "now") Object.assign(job, { start: field.start.value, zone: field.zone.value });
   if (when === "now" || when === "once") return job;
   const days = when === "week" ? new FormData(form).getAll("day") : [];
   if (when === "week" && !days.length) throw new Error("Choose at least one day.");
-  return { ...job, repeat: { every: when, days, until: field.until.value && `${field.until.value}T23:59:59` } };
+  return { ...job, repeat: { every: when, days, until: field.until.value } };
 }
 
 /** Offers these sites in the form. */

@@ -1,4 +1,4 @@
-import { $, action, api, el, empty, fill, poll, table } from "/kit/kit.js";
+import { $, action, api, confirm, el, empty, fill, poll, table, toast } from "/kit/kit.js";
 import { noSites, options, pageOf, query, remember, sitePath, sites } from "/ui/schedule/shared.js";
 
 const kinds = { tv: "Television", radio: "Radio" };
@@ -7,12 +7,27 @@ const columns = (station) => [station.name, station.band, station.frequency_mhz 
 const button = (text, kind, task) => action(el("button", { class: `small ${kind}` }, text), () => task().then(refresh));
 let unadopted = [];
 
+// A station takes the place of one of the same name, so the operator is asked first.
+async function mayAdd(names) {
+  const taken = (await api.get(`${path()}/stations`)).filter((station) => names.includes(station.name));
+  if (!taken.length) return true;
+  const some = taken.slice(0, 5).map((station) => `${station.name} (${columns(station).slice(1).join(", ")})`).join(", ");
+  return confirm(taken.length > 1 ? `Replace ${taken.length} stations?` : `Replace ${taken[0].name}?`,
+    `The list already has ${some}${taken.length > 5 ? " and more" : ""}. Jobs that are still to start will use the new band and frequency.`, "Replace");
+}
+
+async function adopt(names) {
+  if (!(await mayAdd(names))) return;
+  await api.post(`${path()}/adopt`, { names });
+  toast(names.length > 1 ? "Stations adopted" : "Station adopted");
+}
+
 const listed = (station) => [...columns(station), el("div", { class: "row end" },
   el("a", { class: "button small", href: pageOf("schedule", { site: $("#site").value, station: station.name }) }, "Schedule"),
   button("Remove", "danger", () => api.del(`${path()}/stations/${encodeURIComponent(station.name)}`)))];
 
 const found = (station) => [...columns(station), kinds[station.kind],
-  el("div", { class: "row end" }, button("Adopt", "", () => api.post(`${path()}/adopt`, { names: [station.name] })))];
+  el("div", { class: "row end" }, button("Adopt", "", () => adopt([station.name])))];
 
 const refresh = poll(5000, async () => {
   const all = await sites();
@@ -38,8 +53,11 @@ $("#site").onchange = () => {
 const field = $("#add").elements;
 field.band.onchange = () => (field.mhz.disabled = field.band.value === "NET");
 action($("#add"), async () => {
-  await api.post(`${path()}/stations`, { name: field.station.value, band: field.band.value, frequency_mhz: field.mhz.disabled ? 0 : Number(field.mhz.value) });
+  const name = field.station.value.trim();
+  if (!(await mayAdd([name]))) return;
+  await api.post(`${path()}/stations`, { name, band: field.band.value, frequency: field.mhz.disabled ? "" : field.mhz.value });
   field.station.value = field.mhz.value = "";
+  toast("Station added");
   refresh();
-}, "Station added");
-action($("#adopt"), () => api.post(`${path()}/adopt`, { names: unadopted.map((station) => station.name) }).then(refresh), "Stations adopted");
+});
+action($("#adopt"), () => adopt(unadopted.map((station) => station.name)).then(refresh));

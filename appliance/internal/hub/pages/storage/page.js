@@ -20,7 +20,7 @@ const refresh = poll(10000, async () => {
 });
 
 action($("#retention"), async () => {
-  const rule = { days: Number(field.days.value), max_bytes: Math.round(field.gigabytes.value * 1e9) };
+  const rule = { days: Number(field.days.value), max_bytes: Math.round(field.gigabytes.value.replace(",", ".") * 1e9) };
   if ((rule.days || rule.max_bytes) && !(await confirm("Apply this rule?", "Recordings that fall outside it are deleted at once, and for good.", "Apply"))) return;
   await api.put("/api/retention", rule);
   toast("Saved");
