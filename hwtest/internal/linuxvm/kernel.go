@@ -20,7 +20,7 @@ import (
 )
 
 // cacheFormat changes when the cache's contents do.
-const cacheFormat = "v2"
+const cacheFormat = "v3"
 
 // kernel returns a folder that holds vmlinux and, in modules/, the drivers that
 // tests use. It comes from Debian's current amd64 packages, which are unpacked
@@ -84,7 +84,7 @@ func buildKernel(t testing.TB, apt, work, image string) string {
 	run(`echo "include $PWD/usr/src/` + common + `/Makefile" >usr/src/` + headers + "/Makefile")
 	run("make -j" + strconv.Itoa(runtime.NumCPU()) + " -C usr/src/" + headers + ` M="$PWD/vidtv" CONFIG_DVB_VIDTV=m modules`)
 	run(`find vidtv $(find . -path '*/modules/*/kernel' -prune) -name '*.ko*' -type f |
-		grep -E '^vidtv/.*\.ko$|/kernel/(lib|crypto|net/core|drivers/(media|usb|virtio|i2c|net/[^/]*$))' |
+		grep -E '^vidtv/.*\.ko$|/kernel/(lib|crypto|sound|net/(core|wireless|mac80211|rfkill)|drivers/(media|usb|virtio|i2c|net/(wireless/(virtual/)?)?[^/]*$))' |
 		while read -r module; do ln -f "$module" out/modules/; done
 		find out/modules -name '*.xz' -exec xz -df {} +`)
 	unpackVmlinux(t, filepath.Join(work, "boot", "vmlinuz-"+release), filepath.Join(out, "vmlinux"))
