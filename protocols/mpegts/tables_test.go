@@ -189,3 +189,23 @@ func FuzzTables(f *testing.F) {
 		}
 	})
 }
+
+func TestCounterStandsStillWithoutPayload(t *testing.T) {
+	for name, c := range map[string]struct {
+		controls []byte // each packet's fourth byte
+		want     int64
+	}{
+		"it stands still":        {[]byte{0x10, 0x20, 0x20, 0x20, 0x11}, 0},
+		"it advances":            {[]byte{0x10, 0x21, 0x12}, 1},
+		"it advances every time": {[]byte{0x20, 0x21, 0x22, 0x23}, 3},
+		"a packet is lost":       {[]byte{0x10, 0x22, 0x13}, 1},
+	} {
+		var m Monitor
+		for _, control := range c.controls {
+			m.Packet(append(Packet{SyncByte, 1, 0, control}, make([]byte, PacketSize-4)...))
+		}
+		if got := m.Errors(nil).Continuity; got != c.want {
+			t.Errorf("%s: %d errors", name, got)
+		}
+	}
+}
