@@ -35,7 +35,7 @@ func Name(source string) string {
 	if _, isFile := Path(source); isFile {
 		return source
 	}
-	u, err := url.Parse(source)
+	u, err := url.Parse(senderAsQuery(source))
 	// A password of digits and then a slash reads as a port and a path.
 	if err != nil || u.Port() != "" && strings.Contains(u.Path, "@") {
 		scheme, _, _ := strings.Cut(source, ":")
@@ -45,7 +45,7 @@ func Name(source string) string {
 }
 
 func parseURL(source string) (*url.URL, error) {
-	u, err := url.Parse(source)
+	u, err := url.Parse(senderAsQuery(source))
 	if err != nil && strings.Contains(source, "@") { // the cause may quote the password
 		return nil, fmt.Errorf("source %s is not a URL; in a password, write / ? # and %% as %%2F %%3F %%23 and %%25", Name(source))
 	} else if err != nil {
@@ -94,8 +94,8 @@ func openFile(path string) (*os.File, error) {
 
 // Open opens a source: a path or file:PATH, read at full speed;
 // udp://ADDRESS:PORT or rtp://ADDRESS:PORT, where a multicast address is joined
-// (?interface=NAME chooses where, and ?source=ADDRESS from whom); or
-// http(s)://. The end of ctx interrupts a Read from the network.
+// (?interface=NAME chooses where, and ?source=SENDER or udp://SENDER@ADDRESS:PORT
+// from whom); or http(s)://. The end of ctx interrupts a Read from the network.
 func Open(ctx context.Context, source string, o Options) (io.ReadCloser, error) {
 	if path, isFile := Path(source); isFile {
 		return openFile(path)

@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"net/url"
+	"slices"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -18,6 +20,7 @@ import (
 type udpStream struct {
 	conn    *net.UDPConn
 	receive func([]byte) (int, error)
+	senders []netip.Addr // the only ones to hear, if any
 	unwatch func() bool
 	buf     [1 << 16]byte
 	rest    []byte
@@ -32,10 +35,19 @@ func openUDP(ctx context.Context, u *url.URL) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("source %s: %w", Name(u.String()), err)
 	}
 	s := new(udpStream)
+	if s.senders, err = senders(ctx, u.Query(), address.IP); err != nil {
+		return nil, fmt.Errorf("source %s: %w", Name(u.String()), err)
+	}
 	if s.conn, err = net.ListenUDP("udp", address); err != nil {
 		return nil, fmt.Errorf("%w; give an address of this machine, or a multicast group", err)
 	}
-	s.receive = s.conn.Read
+	s.receive = func(b []byte) (int, error) {
+		n, from, err := s.conn.ReadFromUDPAddrPort(b)
+		if len(s.senders) > 0 && !slices.Contains(s.senders, from.Addr().Unmap().WithZone("")) {
+			n = 0
+		}
+		return n, err
+	}
 	if address.IP.IsMulticast() {
 		if err := s.join(address, u.Query()); err != nil {
 			s.conn.Close()
@@ -90,14 +102,15 @@ func (s *udpStream) join(group *net.UDPAddr, query url.Values) error {
 		}
 		return n, err
 	}
-	if !query.Has("source") {
+	if len(s.senders) == 0 {
 		return member.JoinGroup(link, group)
 	}
-	sender := net.ParseIP(query.Get("source"))
-	if sender == nil {
-		return fmt.Errorf("source=%q is not an IP address", query.Get("source"))
+	for _, sender := range s.senders {
+		if err := member.JoinSourceSpecificGroup(link, group, &net.UDPAddr{IP: sender.AsSlice()}); err != nil {
+			return err
+		}
 	}
-	return member.JoinSourceSpecificGroup(link, group, &net.UDPAddr{IP: sender})
+	return nil
 }
 
 func (s *udpStream) Read(p []byte) (int, error) {
