@@ -30,6 +30,10 @@ const (
 	TableEITOther  = 0x4F // present/following
 	TableTDT       = 0x70
 	TableTOT       = 0x73
+
+	// Each schedule has sixteen tables, from these on.
+	TableScheduleActual = 0x50
+	TableScheduleOther  = 0x60
 )
 
 // Descriptor tags of table 12.

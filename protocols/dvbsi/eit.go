@@ -8,9 +8,10 @@ import (
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
-// EIT is one section of a present/following event information table (5.2.4).
-// The header's Extension is the service id. Section 0 holds the present event
-// and section 1 the following; either may be empty.
+// EIT is one section of an event information table (5.2.4). The header's
+// Extension is the service id. In a present/following table, section 0 holds the
+// present event and section 1 the following; either may be empty. In a
+// schedule, each table covers four days, and each eight sections three hours.
 type EIT struct {
 	mpegts.Header
 	TransportStream uint16
@@ -18,7 +19,7 @@ type EIT struct {
 	Events          []Event
 }
 
-// Event is a programme. Its texts are in the first language sent.
+// Event is a programme. Its texts are in the first language sent; see In.
 type Event struct {
 	ID uint16
 	// Start is zero, and Duration 0, when undefined.
@@ -29,13 +30,21 @@ type Event struct {
 	// Language, Name and Text are from the short event descriptor (6.2.37).
 	Language   string
 	Name, Text Text
-	// Extended holds the texts of the extended event descriptors (6.2.15).
+	// Extended holds the texts of the extended event descriptors (6.2.15), in
+	// order, for Decoder.Join.
 	Extended []Text
+	Items    []Item
+	// Translations has the texts in any further languages.
+	Translations []Wording
 }
 
-// ParseEIT reads a present/following section, of the actual or another stream.
+// ParseEIT reads a section of the present/following or the schedule, of the actual or another stream.
 func ParseEIT(s mpegts.Section) (EIT, error) {
-	h, body, err := open(s, "EIT", 6, TableEITActual, TableEITOther)
+	table := uint8(TableEITActual)
+	if len(s) > 0 && s[0] >= TableEITOther && s[0] < TableScheduleOther+16 {
+		table = s[0]
+	}
+	h, body, err := open(s, "EIT", 6, table)
 	if err != nil {
 		return EIT{}, err
 	}
@@ -54,41 +63,25 @@ func ParseEIT(s mpegts.Section) (EIT, error) {
 	return eit, nil
 }
 
-func (e *Event) describe(descriptors mpegts.Descriptors) {
-	if b, _ := descriptors.Find(tagShortEvent); len(b) >= 3 {
-		e.Language = letters(b[:3])
-		e.Name, b = cutText(b[3:])
-		e.Text, _ = cutText(b)
-	}
-	language := ""
-	for tag, b := range descriptors.All() {
-		if tag != tagExtendedEvent || len(b) < 5 || len(e.Extended) > 0 && letters(b[1:4]) != language {
-			continue
-		}
-		language = letters(b[1:4])
-		_, b = cutText(b[4:]) // the items
-		if text, _ := cutText(b); len(text) > 0 {
-			e.Extended = append(e.Extended, text)
-		}
-	}
+// Schedule reports whether the section is of a schedule.
+func (eit EIT) Schedule() bool {
+	return eit.TableID >= TableScheduleActual && eit.TableID < TableScheduleOther+16
 }
 
 // Section encodes the table; as that of the actual stream unless TableID says
 // otherwise. An event's name and text have room for 250 bytes together, and
 // each extended text for 249.
 func (eit EIT) Section() mpegts.Section {
-	if eit.TableID != TableEITOther {
+	if eit.TableID != TableEITOther && !eit.Schedule() {
 		eit.TableID = TableEITActual
 	}
 	body := binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(nil, eit.TransportStream), eit.Network)
 	body = append(body, eit.Last, eit.TableID)
 	for _, e := range eit.Events {
 		body = appendDuration(appendTime(binary.BigEndian.AppendUint16(body, e.ID), e.Start), e.Duration)
-		language := []byte(e.Language + "   ")[:3:3]
-		descriptors := mpegts.Descriptors{}.Add(tagShortEvent, appendText(appendText(language, e.Name), e.Text)...)
-		for i, text := range e.Extended {
-			head := append([]byte{byte(i<<4 | (len(e.Extended) - 1))}, language...)
-			descriptors = descriptors.Add(tagExtendedEvent, appendText(append(head, 0), text)...)
+		descriptors := e.In().appendTo(nil)
+		for _, w := range e.Translations {
+			descriptors = w.appendTo(descriptors)
 		}
 		body = mpegts.AppendLoop(body, statusFlags(e.Running, e.Scrambled), descriptors)
 	}

@@ -58,7 +58,7 @@ func TestTablesRoundTrip(t *testing.T) {
 		for range rng.IntN(5) {
 			running, scrambled := RunningStatus(rng.IntN(6)), rng.IntN(2) == 0
 			sdt.Services = append(sdt.Services, Service{id(), ServiceType(id()), text(), text(), running, scrambled})
-			eit.Events = append(eit.Events, Event{id(), instant(), time.Duration(rng.IntN(360000)) * time.Second, running, scrambled, "deu", text(), text(), []Text{text(), text()}})
+			eit.Events = append(eit.Events, Event{id(), instant(), time.Duration(rng.IntN(360000)) * time.Second, running, scrambled, "deu", text(), text(), []Text{text(), text()}, nil, nil})
 			nit.Streams = append(nit.Streams, TransportStream{ID: id(), Network: id(), System: []System{DVBT, DVBT2}[rng.IntN(2)], Bandwidth: 7e6, Frequencies: []int64{474e6, 10 * (1 + rng.Int64N(4e7))}})
 		}
 		same(t, sdt, sdt.Section(), ParseSDT)

@@ -2,11 +2,13 @@ package dvbsi
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -18,7 +20,7 @@ import (
 // Errors of Decoder.Decode.
 var (
 	// ErrCompressed is text with the selector 0x1F, which UK broadcasters use
-	// for Huffman coding with tables that are not public.
+	// for Huffman coding, when Decoder.Huffman lacks the table for it.
 	ErrCompressed = errors.New("compressed text")
 	// ErrUnknownCharset is text with a reserved selector.
 	ErrUnknownCharset = errors.New("text in an unknown character table")
@@ -103,6 +105,8 @@ type Decoder struct {
 	Default Charset
 	// Force replaces every single-byte table, whatever the selector says.
 	Force Charset
+	// Huffman has the tables for compressed text: freesat.t1, then freesat.t2.
+	Huffman [2]*Huffman
 }
 
 // String is Decode for display: text that cannot be decoded is replaced by
@@ -122,6 +126,10 @@ func (d Decoder) Decode(t Text) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	return d.decode(charset, b)
+}
+
+func (d Decoder) decode(charset Charset, b []byte) (text string, err error) {
 	if d.Force != 0 && charset <= ISO6937 {
 		charset = d.Force
 	}
@@ -166,10 +174,27 @@ func (d Decoder) selector(t Text) (Charset, []byte, error) {
 		return Charset(t[2]), t[3:], nil
 	case t[0] >= 0x11 && t[0] <= 0x15:
 		return UCS2 + Charset(t[0]-0x11), t[1:], nil
-	case t[0] == 0x1F:
-		return 0, nil, ErrCompressed
+	case t[0] == selectorCompressed:
+		return d.expand(t[1:])
 	}
 	return 0, nil, ErrUnknownCharset
+}
+
+// selectorCompressed is followed by an encoding_type_id (table A.3).
+const selectorCompressed = 0x1F
+
+func (d Decoder) expand(b []byte) (Charset, []byte, error) {
+	if len(b) == 0 || b[0] < 1 || b[0] > 2 || d.Huffman[b[0]-1] == nil {
+		return 0, nil, ErrCompressed
+	}
+	text, ok := d.Huffman[b[0]-1].expand(b[1:])
+	switch {
+	case !ok:
+		return 0, nil, ErrCompressed
+	case utf8.Valid(text):
+		return UTF8, text, nil
+	}
+	return cmp.Or(d.Default, ISO6937), text, nil
 }
 
 func singleByteControls(b []byte) []byte {
