@@ -12,8 +12,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/mail"
 	"github.com/aerialbox/aerial/appliance/internal/hub"
-	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
 )
 
 type hubCmd struct {

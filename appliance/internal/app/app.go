@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
@@ -176,7 +177,7 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 	b.star = star.NewServer(guide, starLimits())
 	b.parts = &part.Set{Settings: current.Load(), Web: b.web, Registry: b.registry, Env: part.Env{
 		DataDir: opts.DataDir, Bind: opts.Bind, BasePort: opts.BasePort, Demo: opts.Demo, Log: b.log,
-		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes,
+		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes, Alerts: new(alert.Book),
 		Catalogue: b.tuners.Catalogue,
 		Speaker:   speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Open: opts.SoundCard, Log: b.log}),
 	}}

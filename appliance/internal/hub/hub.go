@@ -16,10 +16,10 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/disk"
+	"github.com/aerialbox/aerial/appliance/internal/base/mail"
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
-	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
 	"github.com/aerialbox/aerial/appliance/internal/hub/pages"
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/hub/tus"

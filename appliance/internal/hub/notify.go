@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/mail"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
-	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 

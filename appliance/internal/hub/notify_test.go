@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/aerialbox/aerial/appliance/internal/hub/mail"
+	"github.com/aerialbox/aerial/appliance/internal/base/mail"
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/sound/speaker"
 	"github.com/aerialbox/aerial/appliance/internal/station"
@@ -58,6 +59,7 @@ type Env struct {
 	Programmes *programme.Table
 	Catalogue  *station.Catalogue
 	Speaker    *speaker.Speaker
+	Alerts     *alert.Book
 
 	// What is registered with Routes and Metrics is withdrawn when the run ends.
 	Routes  *web.Routes
