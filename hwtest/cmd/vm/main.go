@@ -1,4 +1,4 @@
-// Command vm boots the card image on QEMU's Raspberry Pi 3 and prints its address.
+// Command vm boots the card image on QEMU's Raspberry Pi 3 or 4 and prints its address.
 package main
 
 import (
@@ -32,9 +32,14 @@ func main() {
 	image := flag.String("image", builtImage, "the image, which is not changed; the default is built if it is missing")
 	source := flag.String("source", "demo:", "the source, unless the image's settings name one; the emulated Pi has no tuner")
 	base := flag.Int("base-port", 18082, "the first of six ports on this machine's loopback")
+	pi4 := flag.Bool("pi4", false, "boot a Pi 4, with the TV HAT's overlay; this fetches QEMU 10 from Debian's backports, once")
 	flag.Parse()
+	m := &pivm.Machine{Dir: filepath.Join(filepath.Dir(*image), "vm")}
+	if *pi4 {
+		m.Board, m.Overlays = pivm.Pi4, true
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := run(ctx, *image, *source, *base)
+	err := run(ctx, m, *image, *source, *base)
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "vm:", err)
@@ -42,8 +47,7 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, image, source string, base int) error {
-	m := &pivm.Machine{Dir: filepath.Join(filepath.Dir(image), "vm")}
+func run(ctx context.Context, m *pivm.Machine, image, source string, base int) error {
 	for i, port := range guestPorts() {
 		l, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(base+i))
 		if err != nil {

@@ -20,11 +20,14 @@ import (
 const emulatorArgs = "console=ttyAMA1 dwc_otg.fiq_enable=0 dwc_otg.fiq_fsm_enable=0 " +
 	"initcall_blacklist=bcm2835_wdt_driver_init,bcm2835_mmc_driver_init nokaslr mitigations=off"
 
-// Machine is QEMU's Raspberry Pi 3, with the part of the firmware's work that
+// Machine is QEMU's Raspberry Pi, with the part of the firmware's work that
 // QEMU leaves out: it takes the kernel, device tree and command line from the
 // card, and does so again when the guest restarts.
 type Machine struct {
-	Card Card
+	Board Board
+	Card  Card
+	// Overlays applies the overlays that the card's config.txt names.
+	Overlays bool
 	// Dir is a folder for the files taken from the card.
 	Dir string
 	// Forwards are rules of QEMU's user network, such as
@@ -62,7 +65,10 @@ func (m *Machine) boot(ctx context.Context) error {
 	}
 	ctx, kill := context.WithCancel(ctx)
 	defer kill()
-	cmd := exec.CommandContext(ctx, "qemu-system-aarch64", args...)
+	cmd, err := m.Board.emulator(ctx, args)
+	if err != nil {
+		return err
+	}
 	var stderr strings.Builder
 	cmd.Stderr = &stderr
 	console, err := cmd.StdoutPipe()
@@ -88,15 +94,13 @@ func (m *Machine) boot(ctx context.Context) error {
 }
 
 func (m *Machine) arguments() ([]string, error) {
-	const kernel, deviceTree = "vmlinuz", "bcm2710-rpi-3-b.dtb"
-	for _, name := range []string{kernel, deviceTree} {
-		content, err := m.Card.ReadFile(name)
-		if err != nil {
-			return nil, err
-		}
-		if err := os.WriteFile(filepath.Join(m.Dir, name), content, 0o600); err != nil {
-			return nil, err
-		}
+	kernel, err := m.take("vmlinuz")
+	if err != nil {
+		return nil, err
+	}
+	deviceTree, err := m.deviceTree()
+	if err != nil {
+		return nil, err
 	}
 	text, err := m.Card.ReadFile("cmdline.txt")
 	if err != nil {
@@ -105,14 +109,24 @@ func (m *Machine) arguments() ([]string, error) {
 	cmdline := slices.DeleteFunc(strings.Fields(string(text)), func(arg string) bool { return strings.HasPrefix(arg, "console=") })
 	return append([]string{
 		// One thread: with four, the cores that wait for the first slow its boot.
-		"-M", "raspi3b", "-accel", "tcg,thread=single",
+		"-M", m.Board.model().machine, "-accel", "tcg,thread=single",
 		"-display", "none", "-monitor", "none", "-serial", "file:/dev/stdout", "-no-reboot",
-		"-kernel", filepath.Join(m.Dir, kernel), "-dtb", filepath.Join(m.Dir, deviceTree),
+		"-kernel", kernel, "-dtb", deviceTree,
 		"-append", strings.Join(append(cmdline, emulatorArgs), " "),
 		"-drive", "format=raw,if=sd,file=" + escape(string(m.Card)),
 		"-netdev", strings.Join(append([]string{"user,id=net,restrict=on"}, m.Forwards...), ","),
 		"-device", "usb-net,netdev=net",
 	}, m.Devices...), nil
+}
+
+// take copies a file of the boot partition into Dir, and returns its path there.
+func (m *Machine) take(name string) (string, error) {
+	content, err := m.Card.ReadFile(name)
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(m.Dir, filepath.Base(name))
+	return path, os.WriteFile(path, content, 0o600)
 }
 
 // escape makes a path safe in a QEMU option.

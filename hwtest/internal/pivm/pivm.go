@@ -1,4 +1,4 @@
-// Package pivm boots the real card image on QEMU's Raspberry Pi 3.
+// Package pivm boots the real card image on QEMU's Raspberry Pi 3 or 4.
 //
 //	vm := pivm.Start(t, pivm.Options{
 //		Settings: `source = "/perm/capture.ts"`,
@@ -7,7 +7,8 @@
 //	status := vm.Call(t, "GET", "/api/status", "")
 //
 // It needs the Debian packages qemu-system-arm and mtools, and also e2fsprogs
-// for Options.Files and socat for Options.HostPorts.
+// for Options.Files, socat for Options.HostPorts, and device-tree-compiler for
+// Options.Overlays and the Pi 4.
 package pivm
 
 import (
@@ -38,6 +39,10 @@ const (
 
 // Options describes a card and what is plugged into the Pi.
 type Options struct {
+	// Board is a Pi 3 unless it is set.
+	Board Board
+	// Overlays applies the overlays that config.txt names, as the firmware does.
+	Overlays bool
 	// Settings, unless empty, replaces aerial.toml on the card. The image's
 	// password stays in force unless it sets another.
 	Settings string
@@ -109,7 +114,10 @@ func New(t testing.TB, o Options) *VM {
 	for name, source := range o.Files {
 		card.putInPerm(t, name, source)
 	}
-	vm.machine = Machine{Card: card, Dir: dir, Forwards: vm.forward(t, o), Devices: o.Devices, Console: (*consoleLog)(vm), OnBoot: vm.countBoot}
+	vm.machine = Machine{
+		Board: o.Board, Card: card, Overlays: o.Overlays, Dir: dir,
+		Forwards: vm.forward(t, o), Devices: o.Devices, Console: (*consoleLog)(vm), OnBoot: vm.countBoot,
+	}
 	if o.Serial {
 		vm.machine.Devices = append(vm.machine.Devices,
 			"-chardev", "file,id=serial,path="+escape(vm.SerialFile), "-device", "usb-serial,chardev=serial,always-plugged=on")
