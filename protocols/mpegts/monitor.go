@@ -32,6 +32,11 @@ const (
 // Monitor follows the PAT and PMTs of a stream and counts its errors. Its zero
 // value is ready.
 type Monitor struct {
+	// Slack is how long before the time of a Tick its packets may have arrived,
+	// where they come in batches. Only a wait that is too long even so is an error.
+	Slack time.Duration
+
+	blocked  [PIDNull + 1]bool // by a filter: see Passing
 	errors   Errors
 	state    [PIDNull + 1]uint8
 	tables   [PIDNull + 1]*Assembler
@@ -212,19 +217,21 @@ func (m *Monitor) follow() {
 // that depend on time. Call it at least ten times a second, or never.
 func (m *Monitor) Tick(now time.Time) {
 	m.now = now
-	if m.patHeard.passed(now, tableInterval) {
+	if m.patHeard.passed(now, tableInterval+m.Slack) {
 		m.errors.PAT++
 	}
 	for _, p := range m.programs {
-		if p.heard.passed(now, tableInterval) {
+		if m.blocked[p.pid] {
+			p.heard = deadline{}
+		} else if p.heard.passed(now, tableInterval+m.Slack) {
 			m.errors.PMT++
 		}
 	}
 	for pid, d := range m.streams {
-		if m.state[pid]&stateSeen != 0 {
+		if m.state[pid]&stateSeen != 0 || m.blocked[pid] {
 			m.state[pid] &^= stateSeen
 			*d = deadline{last: now}
-		} else if d.passed(now, streamInterval) {
+		} else if d.passed(now, streamInterval+m.Slack) {
 			m.errors.PID++
 		}
 	}
