@@ -23,7 +23,7 @@ const (
 	r828dCrystal = 16 * mhz
 
 	pinBiasTee = 0
-	// pinUpconverterOff cuts the upconverter's input on later Blog V4 boards.
+	// pinUpconverterOff cuts the upconverter's input on later Blog V4 boards and the Lite.
 	pinUpconverterOff = 5
 )
 
@@ -35,6 +35,8 @@ type board struct {
 	demodulator demodulator
 	tuner       tuner
 	blogV4      bool
+	// The V4 Lite's R828S answers as an R820T does, so only its name tells.
+	blogV4Lite bool
 
 	input  input   // empty until the first tuning
 	rate   float64 // as the resampler makes it
@@ -45,13 +47,19 @@ type board struct {
 func newBoard(usb controller, info Info) *board {
 	b := &board{
 		demodulator: demodulator{usb: usb},
-		blogV4:      info.Manufacturer == "RTLSDRBlog" && info.Product == "Blog V4",
+		blogV4:      info.isBlog("Blog V4"),
+		blogV4Lite:  info.isBlog("Blog V4L"),
 	}
 	b.tuner.bus = &b.demodulator
 	return b
 }
 
+func (b *board) hasUpconverter() bool { return b.blogV4 || b.blogV4Lite }
+
 func (b *board) tunerName() string {
+	if b.blogV4Lite {
+		return "R828S"
+	}
 	if b.tuner.address == addressR828D {
 		return "R828D"
 	}
@@ -68,10 +76,10 @@ func (b *board) setUp(o Options) error {
 		return err
 	}
 	if b.tuner.address == 0 {
-		return ErrUnsupported
+		return unsupportedTuner(d)
 	}
 	// On other boards the pin may do something else, so it is left alone.
-	if o.BiasTee || b.blogV4 {
+	if o.BiasTee || b.hasUpconverter() {
 		d.setGPIO(pinBiasTee, o.BiasTee)
 	}
 	return b.apply(Options{}, o)
@@ -106,7 +114,7 @@ func (b *board) tune(o Options) error {
 		b.sampleDirectly(o, viaDirectQ)
 	case o.DirectSampling == DirectI || o.DirectSampling == DirectQ:
 		err = errors.New("direct sampling reaches only 28.8 MHz")
-	case b.blogV4 && low:
+	case b.hasUpconverter() && low:
 		err = b.mix(o, viaUpconverter)
 	case o.DirectSampling == DirectAuto && low:
 		if o.Frequency < tunerFloor || b.mix(o, viaTuner) != nil {
@@ -170,14 +178,24 @@ func (b *board) route(via input) {
 	b.input = via
 	// The tuner's oscillator lies above the signal, which mirrors the spectrum.
 	b.demodulator.setPath(via == viaDirectQ, via == viaTuner || via == viaUpconverter)
-	if b.blogV4 {
+	if b.hasUpconverter() {
 		b.demodulator.setGPIO(pinUpconverterOff, via != viaUpconverter)
 	}
 }
 
-// switchAerial chooses among the three inputs of an R828D.
+// switchAerial chooses among the three inputs of an R828D, or the two of an R828S.
 func (b *board) switchAerial(frequency int64, via input) {
 	t := &b.tuner
+	if b.blogV4Lite {
+		t.enable(airOff, via == viaUpconverter)
+		t.enable(cable1, via == viaUpconverter)
+		if via == viaUpconverter { // the tracking filter would only add loss
+			t.enable(trackingBypass, true)
+			t.set(polyphaseBand, 0)
+			t.set(trackingCorners, 0)
+		}
+		return
+	}
 	if t.address != addressR828D {
 		return
 	}

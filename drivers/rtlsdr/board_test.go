@@ -12,12 +12,12 @@ import (
 )
 
 func TestAnyTuningLandsWithinFourHertz(t *testing.T) {
-	for _, model := range []rtlsdrtest.Model{rtlsdrtest.R820T, rtlsdrtest.R828D, rtlsdrtest.BlogV4} {
+	for _, model := range []rtlsdrtest.Model{rtlsdrtest.R820T, rtlsdrtest.R828D, rtlsdrtest.BlogV4, rtlsdrtest.BlogV4Lite} {
 		synctest.Test(t, func(t *testing.T) {
 			random := rand.New(rand.NewPCG(5, 6))
 			port := newFake(model)
 			b, old := newBoard(port, Info{}), Options{}.withDefaults()
-			b.blogV4 = model == rtlsdrtest.BlogV4
+			b.blogV4, b.blogV4Lite = model == rtlsdrtest.BlogV4, model == rtlsdrtest.BlogV4Lite
 			if err := b.setUp(old); err != nil {
 				t.Fatal(err)
 			}
@@ -58,6 +58,9 @@ func TestInputs(t *testing.T) {
 		{rtlsdrtest.BlogV4, DirectOff, 28_799_999, rtlsdrtest.Cable2},
 		{rtlsdrtest.BlogV4, DirectAuto, 28_800_000, rtlsdrtest.Cable1},
 		{rtlsdrtest.BlogV4, DirectAuto, 250e6, rtlsdrtest.Air},
+		{rtlsdrtest.BlogV4Lite, DirectAuto, 198_000, rtlsdrtest.Cable1},
+		{rtlsdrtest.BlogV4Lite, DirectOff, 28_799_999, rtlsdrtest.Cable1},
+		{rtlsdrtest.BlogV4Lite, DirectAuto, 28_800_000, rtlsdrtest.Air},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			port := newFake(c.model)
@@ -122,11 +125,16 @@ func TestCloseLeavesNoPower(t *testing.T) {
 	})
 }
 
-func TestOtherTunersAreRefused(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		port := newFake(rtlsdrtest.OtherTuner)
-		if _, err := port.open(t, Options{}); !errors.Is(err, ErrUnsupported) || !port.closed {
-			t.Errorf("got %v, closed %v", err, port.closed)
-		}
-	})
+func TestOtherTunersAreRefusedByName(t *testing.T) {
+	for model, want := range map[rtlsdrtest.Model]string{
+		rtlsdrtest.E4000: "Elonics E4000", rtlsdrtest.FC0012: "FC0012", rtlsdrtest.FC0013: "FC0013", rtlsdrtest.FC2580: "FC2580",
+		rtlsdrtest.OtherTuner: "no known tuner",
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			port := newFake(model)
+			if _, err := port.open(t, Options{}); !errors.Is(err, ErrUnsupported) || !strings.Contains(err.Error(), want) || !port.closed {
+				t.Errorf("%s: got %v, closed %v", model, err, port.closed)
+			}
+		})
+	}
 }

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 )
@@ -19,15 +18,13 @@ func listIn(dir string) ([]Info, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("list USB devices: %w", err)
 	}
-	// Realtek's two identities, which nearly every dongle keeps, and Astrometa's.
-	known := []string{"0bda:2832", "0bda:2838", "15f4:0131"}
 	var dongles []Info
 	for _, entry := range entries {
 		attribute := func(name string) string {
 			data, _ := os.ReadFile(filepath.Join(dir, entry.Name(), name)) // absent reads as empty
 			return strings.TrimSpace(string(data))
 		}
-		if !slices.Contains(known, attribute("idVendor")+":"+attribute("idProduct")) {
+		if !knownID(attribute("idVendor"), attribute("idProduct")) {
 			continue
 		}
 		bus, busErr := strconv.Atoi(attribute("busnum"))

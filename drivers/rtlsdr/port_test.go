@@ -96,8 +96,8 @@ func newFake(model rtlsdrtest.Model) *fakePort {
 
 func (f *fakePort) open(t *testing.T, o Options) (*Dongle, error) {
 	var info Info
-	if f.Model == rtlsdrtest.BlogV4 {
-		info = Info{Manufacturer: "RTLSDRBlog", Product: "Blog V4"}
+	if f.Model == rtlsdrtest.BlogV4 || f.Model == rtlsdrtest.BlogV4Lite {
+		info = Info{Manufacturer: "RTLSDRBlog", Product: string(f.Model)}
 	}
 	return start(t.Context(), info, f, o.withDefaults())
 }

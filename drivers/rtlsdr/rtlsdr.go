@@ -1,5 +1,6 @@
 // Package rtlsdr reads IQ samples from RTL-SDR dongles: an RTL2832U with an
-// R820T, R820T2, R860 or R828D tuner, the RTL-SDR Blog V3 and V4 among them.
+// R820T, R820T2, R860, R828D or R828S tuner, the RTL-SDR Blog V3, V4 and V4
+// Lite among them.
 // It drives them from user space through Linux's usbfs, so it needs neither a
 // kernel driver nor libusb.
 //
@@ -31,7 +32,8 @@ var (
 	// ErrStalled means that samples stopped and the dongle was reset. The next
 	// Read continues with fresh ones.
 	ErrStalled = errors.New("the RTL-SDR dongle stalled and was reset; if this recurs, check its power, cable and temperature")
-	// ErrUnsupported means that the dongle has a tuner chip of another make.
+	// ErrUnsupported means that the dongle has a tuner chip of another make,
+	// which the error that wraps it names.
 	ErrUnsupported = errors.New("the dongle's tuner is not an R820T or R828D; serve it with rtl_tcp instead")
 )
 
@@ -65,7 +67,7 @@ type DirectSampling int
 // The choices of direct sampling.
 const (
 	// DirectAuto uses the Q branch, as a Blog V3 has it, below the tuner's
-	// range. On a Blog V4 it uses the upconverter instead.
+	// range. On a Blog V4 or V4 Lite it uses the upconverter instead.
 	DirectAuto DirectSampling = iota
 	DirectOff
 	DirectI
@@ -94,7 +96,7 @@ type Options struct {
 
 // Stats is the state of an open dongle and its totals since [Open].
 type Stats struct {
-	// Tuner is "R820T" or "R828D".
+	// Tuner is "R820T", "R828D" or "R828S".
 	Tuner string `json:"tuner"`
 	// Input is "tuner", "upconverter", "direct I" or "direct Q".
 	Input     string `json:"input"`

@@ -18,7 +18,15 @@ const (
 	R828D Model = "R828D"
 	// BlogV4 has an R828D on the 28.8 MHz clock, and an upconverter.
 	BlogV4 Model = "Blog V4"
-	// OtherTuner has a tuner that is neither.
+	// BlogV4Lite has an R828S at the R820T's address, and an upconverter.
+	BlogV4Lite Model = "Blog V4L"
+	// These tuners only say what they are. The FC0012 and the FC2580 are silent
+	// until GPIO 4 has taken them out of reset.
+	E4000  Model = "E4000"
+	FC0012 Model = "FC0012"
+	FC0013 Model = "FC0013"
+	FC2580 Model = "FC2580"
+	// OtherTuner has a tuner that never answers.
 	OtherTuner Model = "other"
 )
 
@@ -28,8 +36,9 @@ type Chip struct {
 	// PPM is how fast the dongle's crystals run, in parts per million.
 	PPM float64
 
-	mu sync.Mutex
-	r  Registers
+	mu      sync.Mutex
+	r       Registers
+	pointer byte // the register that another make of tuner reads next
 }
 
 // Registers is the contents of the dongle's registers.
@@ -101,9 +110,12 @@ func (c *Chip) i2c(read bool, address uint16, data []byte) bool {
 	if len(data) == 0 { // how Linux tells an RTL2832U from its predecessor
 		return read
 	}
-	own := map[Model]uint16{R820T: 0x34, R828D: 0x74, BlogV4: 0x74}[c.Model]
+	own := map[Model]uint16{R820T: 0x34, R828D: 0x74, BlogV4: 0x74, BlogV4Lite: 0x34}[c.Model]
 	repeater := c.r.Demodulator[1][0x01]&0x08 != 0
-	if own == 0 || address != own || !repeater || len(data) > 8 {
+	if own == 0 {
+		return repeater && c.otherTuner(read, address, data)
+	}
+	if address != own || !repeater || len(data) > 8 {
 		return false
 	}
 	if !read {
@@ -125,6 +137,29 @@ func (c *Chip) i2c(read bool, address uint16, data []byte) bool {
 	}
 	for i := range data {
 		data[i] = bits.Reverse8(status[i])
+	}
+	return true
+}
+
+func (c *Chip) otherTuner(read bool, address uint16, data []byte) bool {
+	chip, known := map[Model]struct {
+		address      uint16
+		register, id byte
+		needsReset   bool
+	}{
+		E4000: {0xC8, 2, 0x40, false}, FC0012: {0xC6, 0, 0xA1, true}, FC0013: {0xC6, 0, 0xA3, false}, FC2580: {0xAC, 1, 0x56, true},
+	}[c.Model]
+	const resetPin = 4
+	released := c.r.System[3]&(1<<resetPin) != 0 && !c.gpio(resetPin)
+	if !known || address != chip.address || chip.needsReset && !released {
+		return false
+	}
+	if !read {
+		c.pointer = data[0]
+		return true
+	}
+	if clear(data); c.pointer == chip.register {
+		data[0] = chip.id
 	}
 	return true
 }

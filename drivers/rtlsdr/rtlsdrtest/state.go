@@ -9,7 +9,7 @@ import (
 type Input string
 
 // The inputs. The R820T has only Air. A Blog V4 has UHF on Air, VHF on Cable1
-// and its upconverter on Cable2.
+// and its upconverter on Cable2. A V4 Lite has its upconverter on Cable1.
 const (
 	Air     Input = "air"
 	Cable1  Input = "cable 1"
@@ -108,6 +108,9 @@ func (c *Chip) State() State {
 		}
 	case tuner[5]&0x40 != 0:
 		s.Input = Cable1
+		if c.Model == BlogV4Lite && !c.gpio(5) { // which cuts the upconverter off
+			s.Frequency -= clock
+		}
 	}
 	return s
 }

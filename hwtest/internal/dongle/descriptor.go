@@ -1,6 +1,7 @@
 package dongle
 
 import (
+	"cmp"
 	"encoding/binary"
 
 	"github.com/aerialbox/aerial/drivers/rtlsdr/rtlsdrtest"
@@ -20,8 +21,10 @@ const (
 // descriptor returns nil for one that the dongle does not have.
 func (d *Dongle) descriptor(kind, index byte) []byte {
 	switch kind {
-	case deviceDescriptor: // USB 2.0, 0bda:2838, three strings, one configuration
-		return []byte{18, 1, 0x00, 0x02, 0, 0, 0, 64, 0xDA, 0x0B, 0x38, 0x28, 0x00, 0x01, 1, 2, 3, 1}
+	case deviceDescriptor: // USB 2.0, three strings, one configuration
+		id := cmp.Or(d.options.ID, ID{0x0BDA, 0x2838})
+		b := binary.LittleEndian.AppendUint16([]byte{18, 1, 0x00, 0x02, 0, 0, 0, 64}, id.Vendor)
+		return append(binary.LittleEndian.AppendUint16(b, id.Product), 0x00, 0x01, 1, 2, 3, 1)
 	case configurationDescriptor: // one vendor interface with bulk endpoint 0x81
 		return []byte{
 			9, 2, 25, 0, 1, 1, 0, 0x80, 250,
@@ -30,8 +33,8 @@ func (d *Dongle) descriptor(kind, index byte) []byte {
 		}
 	case stringDescriptor:
 		texts := []string{"\u0409", "Realtek", "RTL2838UHIDIR", d.options.Serial}
-		if d.Model == rtlsdrtest.BlogV4 {
-			texts[1], texts[2] = "RTLSDRBlog", "Blog V4"
+		if d.Model == rtlsdrtest.BlogV4 || d.Model == rtlsdrtest.BlogV4Lite {
+			texts[1], texts[2] = "RTLSDRBlog", string(d.Model)
 		}
 		if int(index) >= len(texts) {
 			return nil

@@ -19,6 +19,8 @@ import (
 type Options struct {
 	Model  rtlsdrtest.Model
 	Serial string
+	// ID is Realtek's 0bda:2838 if zero.
+	ID ID
 	// PPM is the error of its crystals.
 	PPM float64
 	// Signal fills p with the IQ bytes from offset on, as received in the
@@ -28,6 +30,9 @@ type Options struct {
 	// Clock, if given, stands in for real time.
 	Clock func() time.Duration
 }
+
+// ID is a USB identity.
+type ID struct{ Vendor, Product uint16 }
 
 // Fault is a way in which dongles stop working.
 type Fault int

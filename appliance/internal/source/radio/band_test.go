@@ -2,6 +2,7 @@ package radio
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
 	"sync"
 	"time"
@@ -24,8 +25,8 @@ type fakeBus struct {
 	transmitters []transmitter
 
 	mu      sync.Mutex
-	plugged []rtlsdr.Info
-	fault   error // for the next read
+	plugged []rtlsdr.Info // one with a Product has that tuner, which is not supported
+	fault   error         // for the next read
 	opened  []rtlsdr.Options
 	inUse   int
 }
@@ -46,6 +47,9 @@ func (b *fakeBus) open(_ context.Context, o rtlsdr.Options) (tunableInput, error
 	defer b.mu.Unlock()
 	if o.Index >= len(b.plugged) {
 		return nil, rtlsdr.ErrGone
+	}
+	if product := b.plugged[o.Index].Product; product != "" {
+		return nil, fmt.Errorf("found the tuner chip %s: %w", product, rtlsdr.ErrUnsupported)
 	}
 	b.opened = append(b.opened, o)
 	b.inUse++

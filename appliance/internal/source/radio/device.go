@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
@@ -23,6 +24,8 @@ type device struct {
 	receiver *tuner.Receiver
 	// wake makes the planner look again at once.
 	wake chan struct{}
+	// unusable is set once a plugged dongle proves to have a tuner of another make.
+	unusable atomic.Bool
 
 	mu        sync.Mutex
 	reception *Reception // nil while nothing is received
@@ -51,7 +54,7 @@ func (d *device) Info() station.Info {
 // Carries implements tuner.Device.
 func (d *device) Carries(t station.Tuning) bool {
 	switch {
-	case !t.Band.Analogue():
+	case !t.Band.Analogue(), d.unusable.Load():
 		return false
 	case t.Same(d.ownTuning()):
 		return t.Frequency != 0 || !d.tunable()

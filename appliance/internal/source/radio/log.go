@@ -1,8 +1,10 @@
 package radio
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -48,7 +50,11 @@ func readBaseband(r io.Reader, rate int) (*rds.Log, error) {
 		return nil, err
 	}
 	groups, err := fm.DecodeBaseband(samples, rate)
-	if err == nil && len(groups) == 0 {
+	switch {
+	case err != nil || len(groups) > 0:
+	case bytes.HasPrefix(data, []byte("RIFF")):
+		err = errors.New("it is WAV, not bare 16-bit samples: for IQ write iq:PATH; FM's multiplex cannot be read")
+	default:
 		err = fmt.Errorf("no RDS in it as baseband at %d samples a second: for another rate write rds:PATH?rate=N", rate)
 	}
 	return &rds.Log{Groups: groups}, err

@@ -13,6 +13,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/drivers/fm"
+	"github.com/aerialbox/aerial/drivers/rtlsdr"
 )
 
 const (
@@ -107,12 +108,17 @@ func (k *planner) runScan(ctx context.Context, priority station.Priority) {
 		if errors.Is(err, station.ErrBusy) || errors.Is(err, station.ErrPreempted) {
 			condition = station.Idle
 		}
+		// A source that names a dongle keeps trying: another may take its place.
+		k.unusable.Store(k.port != "" && errors.Is(err, rtlsdr.ErrUnsupported))
 		if status.Error != k.status().Scan.Error {
 			k.log.Warn("could not scan the FM band", "error", err)
 		}
 	}
 	if k.review(); k.home.Band == "" {
 		k.leaveHome(condition)
+		if condition == station.Failed {
+			k.receiver.Fail(err)
+		}
 	}
 	show(status)
 }

@@ -94,11 +94,12 @@ func TestProbeReportsTheStationThatSentMost(t *testing.T) {
 
 func TestProbeSaysWhatIsWrong(t *testing.T) {
 	for text, want := range map[string]string{
-		"rds:" + filepath.Join(t.TempDir(), "absent"):              "check the path",
-		writeFile(t, "a.spy", []byte("hello")):                     "no RDS groups",
-		writeFile(t, "a.s16", make([]byte, 5000)):                  "?rate=N",
-		"iq:" + writeFile(t, "a", nil) + "?rate=240k":              "no samples",
-		"iq:" + writeFile(t, "a", make([]byte, 99)) + "?rate=240k": "too short",
+		"rds:" + filepath.Join(t.TempDir(), "absent"):                            "check the path",
+		writeFile(t, "a.spy", []byte("hello")):                                   "no RDS groups",
+		writeFile(t, "a.s16", make([]byte, 5000)):                                "?rate=N",
+		"iq:" + writeFile(t, "a", nil) + "?rate=240k":                            "no samples",
+		"iq:" + writeFile(t, "a", make([]byte, 99)) + "?rate=240k":               "too short",
+		writeFile(t, "a.wav.s16", append([]byte("RIFF"), make([]byte, 5000)...)): "it is WAV",
 		"rtlsdr://0": "add ?freq=",
 	} {
 		if _, err := probeText(t, text); err == nil || !strings.Contains(err.Error(), want) {

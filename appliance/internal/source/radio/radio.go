@@ -167,10 +167,10 @@ func (r *Radio) all() []*device {
 	return slices.Clone(r.devices)
 }
 
-// leads reports whether d is the first at its site that has no frequency of its own.
+// leads reports whether d is the first usable one at its site that has no frequency of its own.
 func (r *Radio) leads(d *device) bool {
 	all := r.all()
-	i := slices.IndexFunc(all, func(o *device) bool { return o.site() == d.site() && o.frequency == 0 })
+	i := slices.IndexFunc(all, func(o *device) bool { return o.site() == d.site() && o.frequency == 0 && !o.unusable.Load() })
 	return i >= 0 && all[i] == d
 }
 

@@ -328,3 +328,19 @@ func TestPick(t *testing.T) {
 		}
 	}
 }
+
+func TestUnsupportedTunerIsNamedAndTheNextDongleLeads(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := startBox(t, &fakeBus{
+			transmitters: []transmitter{{94_200_000, -10, 0xC204, "BBC R4"}},
+			plugged:      []rtlsdr.Info{{Port: "1-1", Product: "E4000"}, {Index: 1, Port: "1-2"}},
+		}, options{})
+		b.await("the second dongle", func(ReceiverStatus) bool {
+			_, listed := b.programmes.Snapshot().Channel("bbc r4")
+			return listed
+		})
+		if first := b.tuners.Status().Receivers[0]; first.Condition != station.Failed || !strings.Contains(first.Error, "E4000") {
+			t.Errorf("%+v", first)
+		}
+	})
+}

@@ -21,7 +21,8 @@ type Receiver struct {
 	homePriority station.Priority
 	homeStations []station.Station // kept while the receiver is elsewhere
 	idle         station.Condition
-	reception    *Sink // at most one of reception and loan is set
+	idleError    string // see Fail
+	reception    *Sink  // at most one of reception and loan is set
 	loan         *loan
 	free         <-chan struct{} // closed when the last user has let go of the device
 	removed      bool
@@ -62,6 +63,13 @@ func (r *Receiver) setHome(t *station.Tuning, priority station.Priority) {
 	r.home, r.homePriority = t, priority
 	r.settle()
 	r.pool.touch()
+}
+
+// Fail gives the cause that Status shows while ClearHome has left the receiver Failed.
+func (r *Receiver) Fail(cause error) {
+	r.pool.mu.Lock()
+	defer r.pool.mu.Unlock()
+	r.idleError = cause.Error()
 }
 
 func (r *Receiver) leaveHome() {

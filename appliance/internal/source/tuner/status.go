@@ -56,6 +56,9 @@ func (r *Receiver) status() station.ReceiverStatus {
 			rs.Condition = station.NoTime
 		}
 	}
+	if rs.Condition == station.Failed && rs.Error == "" {
+		rs.Error = r.idleError
+	}
 	rs.Message, rs.Advice = rs.Condition.Explain()
 	return rs
 }
