@@ -2,7 +2,8 @@
 // library and no configuration files.
 //
 // It talks to the hardware directly, so a device has one user at a time and
-// nothing is resampled: ask [PCM.Rate] what the device agreed to.
+// nothing is resampled: ask [PCM.Rate] what the device agreed to. Opening
+// leaves the card's mixer alone, and many start silent: see [Device.Unmute].
 package alsa
 
 import (
@@ -70,7 +71,7 @@ func Find(name string) (Device, error) {
 
 func choose(devices []Device, name string) (Device, error) {
 	if len(devices) == 0 {
-		return Device{}, fmt.Errorf("%w: no sound card found; plug in a USB sound device or enable the headphone jack", ErrNoDevice)
+		return Device{}, fmt.Errorf("%w: no sound card found; plug in a USB sound device", ErrNoDevice)
 	}
 	name = strings.ToLower(strings.TrimSpace(name))
 	wanted := []string{name}

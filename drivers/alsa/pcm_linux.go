@@ -130,6 +130,9 @@ func (p *PCM) configure(rates []int, buffer time.Duration) error {
 	return nil
 }
 
+// Device is the device that was opened.
+func (p *PCM) Device() Device { return p.device }
+
 // Rate is the sample rate that the device agreed to.
 func (p *PCM) Rate() int { return p.rate }
 

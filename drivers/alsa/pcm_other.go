@@ -32,3 +32,13 @@ func (*PCM) Delay() time.Duration { return 0 }
 
 // Close does nothing: ALSA needs Linux.
 func (*PCM) Close() error { return nil }
+
+// Device is the zero Device: ALSA needs Linux.
+func (*PCM) Device() Device { return Device{} }
+
+type mixer struct{}
+
+func openMixer(int) (mixer, error)         { return mixer{}, unsupported() }
+func (mixer) close()                       {}
+func (mixer) controls() ([]control, error) { return nil, unsupported() }
+func (mixer) set(control) error            { return unsupported() }

@@ -34,7 +34,7 @@ type pin interface {
 func (c *Clock) WatchButton(ctx context.Context, name string, button Button) {
 	defer c.noteButton(name, "")
 	for {
-		input, err := gpio.OpenInput(name, gpio.PullUp)
+		input, err := c.openButton(name)
 		if err == nil {
 			c.noteButton(name, "")
 			err = errors.Join(c.serve(ctx, input, button), input.Close())
@@ -49,6 +49,15 @@ func (c *Clock) WatchButton(ctx context.Context, name string, button Button) {
 			return
 		}
 	}
+}
+
+func (c *Clock) openButton(name string) (*gpio.Input, error) {
+	if c.CheckPin != nil {
+		if err := c.CheckPin(name); err != nil {
+			return nil, err
+		}
+	}
+	return gpio.OpenInput(name, gpio.PullUp)
 }
 
 // noteButton reports whether the problem is news.

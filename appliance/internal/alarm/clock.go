@@ -51,7 +51,9 @@ type Options struct {
 	Speaker  Speaker
 	// OnRing, if set, is called when an alarm becomes audible.
 	OnRing func()
-	Log    *slog.Logger
+	// CheckPin, if set, says why a pin must not be used for a button.
+	CheckPin func(name string) error
+	Log      *slog.Logger
 }
 
 // record is an alarm as it is stored.

@@ -26,7 +26,7 @@ func (b *box) alarmPart() part.Part {
 	return part.Part{Name: "alarms", Start: func(env *part.Env) (part.Run, error) {
 		alarms, err := alarm.New(alarm.Options{
 			Path: filepath.Join(env.DataDir, "alarms.json"), Now: env.Wall.Now, Zone: func() *time.Location { return env.Live.Current().Location() },
-			Stations: alarm.BoxStations{Catalogue: env.Catalogue}, Speaker: env.Speaker, OnRing: b.playback.Stop, Log: env.Log,
+			Stations: alarm.BoxStations{Catalogue: env.Catalogue}, Speaker: env.Speaker, OnRing: b.playback.Stop, CheckPin: b.board.CheckPin, Log: env.Log,
 		})
 		if err != nil {
 			return nil, err

@@ -179,7 +179,7 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 		DataDir: opts.DataDir, Bind: opts.Bind, BasePort: opts.BasePort, Demo: opts.Demo, Log: b.log,
 		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes, Alerts: new(alert.Book),
 		Catalogue: b.tuners.Catalogue,
-		Speaker:   speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, Open: opts.SoundCard, Log: b.log}),
+		Speaker:   speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, OwnMixer: b.board.OnImage(), Open: opts.SoundCard, Log: b.log}),
 	}}
 	b.streams = streams.New(b.tuners.Catalogue, programmes)
 	b.playback = playback.New(playback.Options{DataDir: opts.DataDir, Catalogue: b.tuners.Catalogue, Speaker: b.parts.Env.Speaker, Log: b.log})

@@ -74,7 +74,7 @@ func (b *box) selfTest(ctx context.Context) selftest.Report {
 	return selftest.Run(ctx, selftest.Options{
 		Settings: b.parts.Settings.Current(), SettingsProblem: b.store.Problem(),
 		Board: b.board.Status(env.DataDir), DVB: dvb.Kernel{},
-		Running: &selftest.Running{Reception: env.Catalogue.Status(), Clock: env.Clock.Status(), Parts: b.parts.States()},
+		Running: &selftest.Running{Reception: env.Catalogue.Status(), Clock: env.Clock.Status(), Parts: b.parts.States(), Measure: 3 * time.Second},
 	})
 }
 

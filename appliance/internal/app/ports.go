@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/cpu"
 	"github.com/aerialbox/aerial/appliance/internal/web"
 	"github.com/aerialbox/aerial/protocols/star"
 )
@@ -47,6 +48,7 @@ func (p ports) url() string {
 }
 
 func (b *box) serve(ctx context.Context, p ports) error {
+	cpu.Charge("HTTP and STAR clients")
 	g, ctx := errgroup.WithContext(ctx)
 	g.Go(func() error { return b.star.ServeTime(ctx, p[star.PortTime]) })
 	g.Go(func() error { return b.star.ServeEcho(ctx, p[star.PortEcho]) })

@@ -25,6 +25,9 @@ type Status struct {
 	NTPSynced bool           `json:"ntp_synchronised"`
 	LED       string         `json:"led_trigger,omitempty"`
 	Modules   []string       `json:"modules,omitempty"`
+	HAT       string         `json:"hat,omitempty"`
+	Undriven  []Undriven     `json:"undriven,omitempty"`
+	Advice    Advice         `json:"advice"`
 	Storage   Storage        `json:"storage"`
 	Warnings  []string       `json:"warnings"`
 	Update    *update.Status `json:"update,omitempty"` // absent where updates are off
@@ -35,6 +38,7 @@ func (b *Board) Status(dataDir string) Status {
 	s := Status{
 		Image: b.onImage, Model: b.Model(), Kernel: b.Kernel(), NTPSynced: b.Synchronised(),
 		Storage: b.Storage(dataDir), Warnings: b.Warnings(),
+		HAT: b.hatName(), Undriven: b.undriven(), Advice: b.Advice(),
 	}
 	s.Hostname, _ = os.Hostname() // empty says enough
 	if b.onImage {

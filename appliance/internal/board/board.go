@@ -33,6 +33,8 @@ type Board struct {
 	unusable error    // why /perm is not in use
 	faults   []string // found while preparing
 	synced   atomic.Bool
+
+	hatOverlayOff bool // so its pins are free
 }
 
 // Prepare makes the image ready for the appliance. It never fails: what goes
@@ -49,6 +51,8 @@ func Prepare(ctx context.Context, log *slog.Logger) *Board {
 	b.card, err = card.Find()
 	b.note("The card was not found, so its settings are not read and updates are off", err)
 	b.preparePerm()
+	config, _ := b.cardFile("config.txt") // one that cannot be read is taken to be as shipped
+	b.hatOverlayOff = lacksHATOverlay(config)
 	if b.card != nil {
 		b.updater, err = update.New(update.Options{
 			Card: b.card, BootID: b.read("etc/aerial/boot-id"), Spool: os.TempDir(), Kept: keeper.KeptFile, Log: log,
@@ -91,6 +95,7 @@ func (b *Board) Kernel() string { return b.read("proc/sys/kernel/osrelease") }
 // the Problem of Storage.
 func (b *Board) Warnings() []string {
 	warnings := append([]string{}, b.faults...)
+	warnings = append(warnings, b.driverWarnings()...)
 	if b.underVoltage() {
 		warnings = append(warnings, "The supply voltage is too low. Use a stronger power supply or a shorter cable.")
 	}

@@ -46,6 +46,9 @@ func TestALaptopIsLeftAlone(t *testing.T) {
 	if b.OnImage() || b.DataDir() != "" || b.FirstPassword() != "" {
 		t.Fatal("a test program is taken for the image")
 	}
+	if err := b.CheckPin("GPIO8"); err != nil {
+		t.Error(err)
+	}
 	if s := b.Storage(t.TempDir()); s.TotalBytes == 0 || s.FreeBytes > s.TotalBytes || s.CanFormat {
 		t.Errorf("storage: %+v", s)
 	}

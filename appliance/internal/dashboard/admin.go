@@ -34,6 +34,9 @@ func (d *dashboard) saveSettings(r *http.Request, change settings.Change) (setti
 	}
 	err := d.Store.Try(change, d.CheckSource)
 	if err == nil {
+		err = d.Store.TryPins(change, d.Board.CheckPin)
+	}
+	if err == nil {
 		err = d.Store.Edit(change)
 	}
 	if _, ok := errors.AsType[*settings.Error](err); ok {

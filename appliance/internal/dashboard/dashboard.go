@@ -36,6 +36,8 @@ const maxScrapes = 8
 type Board interface {
 	Storage(dataDir string) board.Storage
 	Warnings() []string
+	Advice() board.Advice
+	CheckPin(name string) error
 }
 
 // Options is what the dashboard shows.

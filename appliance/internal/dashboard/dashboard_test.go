@@ -25,7 +25,14 @@ type brokenCard struct{}
 func (brokenCard) Storage(string) board.Storage {
 	return board.Storage{Path: "/somewhere", Temporary: true, Problem: "The data partition is damaged."}
 }
-func (brokenCard) Warnings() []string { return nil }
+func (brokenCard) Warnings() []string   { return nil }
+func (brokenCard) Advice() board.Advice { return board.Advice{Tuner: "No HAT fits here."} }
+func (brokenCard) CheckPin(name string) error {
+	if name == "GPIO8" {
+		return errors.New("GPIO8 is taken")
+	}
+	return nil
+}
 
 // newBox returns a function that makes requests of a box whose card and one part
 // have failed.
@@ -67,6 +74,10 @@ func TestAnswers(t *testing.T) {
 		{"GET /api/status", "", `"healthy":false`, "/somewhere"},
 		{"GET /api/status", "", "partition is damaged", "hunter22"},
 		{"GET /api/status", "", "The monitor part has failed", "hub.example"},
+		{"GET /api/status", "", "No HAT fits here.", "Attach"},
+		{"PUT /api/settings", `{"values": {"playout.pins": "17, bcm8"}}`, "playout.pins: GPIO8 is taken", "200"},
+		{"PUT /api/settings", `{"values": {"netradio.snooze_pin": "8"}}`, "netradio.snooze_pin: GPIO8 is taken", "200"},
+		{"PUT /api/settings", `{"text": "[netradio]\n\nstop_pin = 'gpio8'"}`, "line 3: netradio.stop_pin: GPIO8 is taken", "200"},
 		{"GET /api/system", "", "hub.example refused ********", "hunter22"},
 		{"GET /api/now", "", "200 OK []", "null"},
 		{"GET /api/signal?span=1h&receiver=none", "", `"step_s":12,"samples":[]`, "null"},

@@ -69,6 +69,9 @@ func (d *dashboard) status() status {
 
 func (d *dashboard) reception() station.Status {
 	reception := d.Catalogue.Status()
+	if reception.Condition == station.NoTuner {
+		reception.Advice = d.Board.Advice().Tuner
+	}
 	// No receiver is given the box's password. Were it a word of an error, stars in
 	// that place would tell it to anyone.
 	own := d.Store.Current().Password.Reveal()
@@ -89,6 +92,11 @@ func (d *dashboard) problems(s status, storage board.Storage) []problem {
 	problems := []problem{}
 	if text := d.settingsProblem(); text != "" {
 		problems = append(problems, problem{"The last good settings are in use: " + text, "settings"})
+	}
+	for _, pin := range d.Store.Current().Pins() {
+		if err := d.Board.CheckPin(pin.Name); err != nil {
+			problems = append(problems, problem{fmt.Sprintf("A pin in %s is not used: %v.", pin.Key, err), "settings"})
+		}
 	}
 	if storage.Problem != "" {
 		problems = append(problems, problem{storage.Problem, "system"})

@@ -26,7 +26,7 @@ const (
 func (c Condition) Explain() (message, advice string) {
 	switch c {
 	case NoTuner:
-		return "No tuner", "Fit a TV HAT or plug in an RTL-SDR dongle, or name a source in the settings. To try Aerial without one, use the source demo:."
+		return "No tuner", "Attach a DVB tuner or an RTL-SDR dongle, or name a source in the settings. To try Aerial without one, use the source demo:."
 	case Idle:
 		return "Idle", "Nothing needs this receiver. Scan to find stations."
 	case Failed:

@@ -8,6 +8,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/cpu"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/web"
@@ -60,6 +61,7 @@ func (s *Set) Start(ctx context.Context, p Part) {
 	}
 	s.running.Go(func() {
 		defer once()
+		cpu.Charge(p.Name)
 		for ctx.Err() == nil {
 			// New settings also cut short a back-off: they may be the cure.
 			current := s.Settings.Current()

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/board"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
+	"github.com/aerialbox/aerial/drivers/rtlsdr"
 )
 
 const (
@@ -57,6 +59,20 @@ func checkBoard(b board.Status) []Check {
 		checks = append(checks, Check{"System clock", Pass, "set by NTP", ""})
 	default:
 		checks = append(checks, Check{"System clock", Warn, "no NTP server has answered", "Schedules follow the broadcast's time instead."})
+	}
+	return checks
+}
+
+// checkDrivers names the USB devices that nothing can use. Those for which the
+// board knows a remedy are among its warnings.
+func checkDrivers(b board.Status) []Check {
+	dongles, _ := rtlsdr.List() // checkDongles reports a failure
+	var checks []Check
+	for _, d := range b.Undriven {
+		if d.Remedy == "" && !slices.ContainsFunc(dongles, func(dongle rtlsdr.Info) bool { return dongle.Port == d.Port }) {
+			checks = append(checks, Check{"USB port " + d.Port, Warn, d.Name + " has no driver",
+				"The image has none for USB DVB sticks, and only the common ones for serial and Ethernet adapters."})
+		}
 	}
 	return checks
 }
@@ -126,13 +142,14 @@ func checkNetwork() Check {
 	return Check{"Network", Pass, strings.Join(found, ", "), ""}
 }
 
-func checkRunning(r *Running) []Check {
+func checkRunning(o Options) []Check {
+	r := o.Running
 	if r == nil {
 		return nil
 	}
 	var checks []Check
 	if len(r.Reception.Receivers) == 0 {
-		checks = append(checks, Check{"Reception", Fail, r.Reception.Message, r.Reception.Advice})
+		checks = append(checks, Check{"Reception", Fail, r.Reception.Message, o.Board.Advice.Tuner})
 	}
 	for _, receiver := range r.Reception.Receivers {
 		checks = append(checks, checkReceiver(receiver))

@@ -29,6 +29,9 @@ func checkSound(o Options) Check {
 		found = append(found, fmt.Sprintf("%s (%v)", d.Name, d))
 	}
 	c := listing("Sound", found, err)
+	if c.Result == Absent {
+		c.Advice = o.Board.Advice.Sound
+	}
 	if c.Result != Pass || o.Running != nil {
 		return c
 	}

@@ -71,16 +71,19 @@ type Running struct {
 	Reception station.Status
 	Clock     clock.Status
 	Parts     []supervise.State
+	// Measure is how long to measure its CPU for; zero leaves that out.
+	Measure time.Duration
 }
 
 // Run makes every check. It takes a few seconds for each tuner that it opens.
 func Run(ctx context.Context, o Options) Report {
 	report := Report{Version: version.String(), Machine: machine(o.Board), Time: time.Now().UTC().Truncate(time.Second)}
 	secrets := o.Settings.Secrets()
+	load := checkLoad(ctx, o.Running) // first, so that the other checks are not in it
 	for _, checks := range [][]Check{
 		checkSettings(o), checkBoard(o.Board), {checkStorage(o.Board.Storage), checkNetwork()},
-		checkAdapters(ctx, o), checkDongles(ctx, o), checkRunning(o.Running),
-		{checkSound(o), checkSerial(), checkPins()},
+		checkAdapters(ctx, o), checkDongles(ctx, o), checkRunning(o), load,
+		{checkSound(o), checkSerial(), checkPins()}, checkDrivers(o.Board),
 	} {
 		for _, c := range checks {
 			// Names come off the air and from devices: keep each to one clean line.
@@ -99,7 +102,10 @@ func machine(b board.Status) string {
 	if b.Model != "" {
 		text = b.Model + ", " + text
 	}
-	return text
+	if b.HAT != "" {
+		text += ", HAT " + b.HAT
+	}
+	return oneLine(text)
 }
 
 func oneLine(text string) string {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/board"
@@ -46,6 +47,30 @@ func TestAdapters(t *testing.T) {
 			t.Errorf("a tuner in use by the appliance itself: %+v", got)
 		}
 	})
+}
+
+func TestReportSpeaksOfThisBoard(t *testing.T) {
+	report := Run(t.Context(), Options{DVB: &dvbtest.Host{}, Running: &Running{Measure: 10 * time.Millisecond}, Board: board.Status{
+		Model: "Raspberry Pi 5", HAT: "two\nlines", Advice: board.Advice{Tuner: "Use a dongle.", Television: "No HAT here."},
+		Undriven: []board.Undriven{{Name: "TV stick", Port: "9-9"}, {Name: "PL2303", Port: "9-8", Remedy: "It is among the warnings."}},
+	}})
+	text := oneLine(report.String())
+	for _, want := range []string{"Raspberry Pi 5,", "Use a dongle.", "No HAT here.", "WARN USB port 9-9 TV stick has no driver", "of one core", "CPU by part"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("want %q in\n%s", want, report)
+		}
+	}
+	if strings.Contains(text, "TV HAT") || strings.Contains(text, "PL2303") || !strings.HasSuffix(report.Machine, "HAT two lines") {
+		t.Errorf("got\n%s", report)
+	}
+}
+
+func TestLoad(t *testing.T) {
+	for idle, want := range map[int64]Check{300: {Result: Pass, Detail: "25% busy"}, 20: {Result: Warn, Detail: "95% busy"}} {
+		if got := judgeLoad("", ticks{1000, 900}, ticks{1400, 900 + idle}); got.Result != want.Result || !strings.HasSuffix(got.Detail, want.Detail) {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+	}
 }
 
 func TestReportOfARunningBox(t *testing.T) {

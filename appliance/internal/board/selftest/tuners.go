@@ -44,7 +44,7 @@ func checkAdapters(ctx context.Context, o Options) []Check {
 		checks = append(checks, Check{fmt.Sprintf("DVB tuner %d", index), Fail, "the settings name it, but it is not there", "Check that it is plugged in and that its driver is loaded."})
 	}
 	if len(checks) == 0 {
-		return []Check{{"DVB tuner", Absent, "none found", "A TV HAT goes on the pin header, with the power off."}}
+		return []Check{{"DVB tuner", Absent, "none found", o.Board.Advice.Television}}
 	}
 	return checks
 }

@@ -42,15 +42,18 @@ type Pins struct {
 	pins []*pin
 }
 
+// OpenRealPin is the OpenPin of the machine's own pins.
+func OpenRealPin(name string, high bool) (Line, error) {
+	line, err := gpio.OpenOutput(name, high)
+	if err != nil {
+		return nil, err
+	}
+	return line, nil
+}
+
 func newPins(open OpenPin) *Pins {
 	if open == nil {
-		open = func(name string, high bool) (Line, error) {
-			line, err := gpio.OpenOutput(name, high)
-			if err != nil {
-				return nil, err
-			}
-			return line, nil
-		}
+		open = OpenRealPin
 	}
 	return &Pins{open: open}
 }

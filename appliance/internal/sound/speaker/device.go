@@ -2,6 +2,8 @@ package speaker
 
 import (
 	"errors"
+	"log/slog"
+	"sync"
 
 	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/drivers/alsa"
@@ -22,7 +24,26 @@ func findALSA(name string) (string, error) {
 	return d.Name + " (" + d.String() + ")", nil
 }
 
-func openALSA(name string) (Output, error) {
+// cards opens sound cards, and sees to it that they can be heard.
+type cards struct {
+	log      *slog.Logger
+	ownMixer bool
+	seen     sync.Map // of alsa.Device
+}
+
+// setLevel leaves a shared machine's mixer to its owner, except for a card that
+// is silent when first met: that is how many start.
+func (c *cards) setLevel(d alsa.Device) error {
+	if c.ownMixer {
+		return d.ResetLevels()
+	}
+	if _, seen := c.seen.LoadOrStore(d, true); seen {
+		return nil
+	}
+	return d.Unmute()
+}
+
+func (c *cards) open(name string) (Output, error) {
 	pcm, err := alsa.Open(alsa.Options{Device: name, Rates: []int{Rate, 44100, 96000, 32000, 16000}})
 	if err != nil {
 		return nil, err
@@ -30,6 +51,9 @@ func openALSA(name string) (Output, error) {
 	resampler, err := sound.NewResampler(Rate, pcm.Rate())
 	if err != nil {
 		return nil, errors.Join(err, pcm.Close())
+	}
+	if err := c.setLevel(pcm.Device()); err != nil {
+		c.log.Warn("the sound card may be silent", "error", err)
 	}
 	return &device{PCM: pcm, resampler: resampler}, nil
 }

@@ -14,6 +14,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/cpu"
 )
 
 const (
@@ -41,6 +43,8 @@ type Options struct {
 	// Device names the sound device as package alsa does; empty picks one.
 	Device string
 	Log    *slog.Logger
+	// OwnMixer says that nobody else can set the sound card's levels.
+	OwnMixer bool
 	// Open replaces the real sound device; see package speakertest.
 	Open func(device string) (Output, error)
 }
@@ -66,7 +70,7 @@ func New(opts Options) *Speaker {
 	}
 	s.find = func(device string) (string, error) { return device, nil }
 	if s.open == nil {
-		s.open, s.find = openALSA, findALSA
+		s.open, s.find = (&cards{log: s.log, ownMixer: opts.OwnMixer}).open, findALSA
 	}
 	return s
 }
@@ -128,7 +132,10 @@ func (s *Speaker) add(v *voice) error {
 	s.voices = append(s.voices, v)
 	if !s.mixing {
 		s.mixing = true
-		go s.mix()
+		go func() {
+			cpu.Charge("speaker")
+			s.mix()
+		}()
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/cpu"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/station"
@@ -77,6 +78,7 @@ func (r *Radio) start(s Station, chosen string, req station.Request) *download {
 	r.downloads[s.ID] = d
 	r.list()
 	r.work.Go(func() {
+		cpu.Charge("station " + s.Name)
 		l := link{occasion: d.occasion, decoded: req.Decoded, log: r.Log.With("station", s.Name), title: new(string)}
 		r.run(d, l.title, func() (feed, []sound.Frame, error) { return l.connect(d.life, s.ranked(chosen, req.Decoded)) })
 	})

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/cpu"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -41,6 +42,7 @@ func (r *Receiver) tune(t station.Tuning) *Sink {
 	wait, done := r.handOver()
 	go func() {
 		defer done()
+		cpu.Charge("receiver " + r.info.ID)
 		wait()
 		supervise.Run(ctx, r.pool.log.With("receiver", r.info.Name), 10*time.Second, func(ctx context.Context) error {
 			return r.device.Receive(ctx, t, s)

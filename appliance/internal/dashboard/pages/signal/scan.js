@@ -17,7 +17,7 @@ function row(m) {
 
 function nothing(scan) {
   if (scan.scanned) return empty("The scan found nothing", "Check that the aerial is plugged in and points at the transmitter, and that any amplifier has power. Then scan again.");
-  return empty("Nothing scanned yet", "A scan needs a TV HAT or another DVB adapter, and takes a few minutes. For cable or satellite, import a channel file first. FM stations are scanned on the Radio page.");
+  return empty("Nothing scanned yet", "A scan needs a DVB tuner, and takes a few minutes. For cable or satellite, import a channel file first. FM stations are scanned on the Radio page.");
 }
 
 const refresh = poll(1000, async () => {
