@@ -2,7 +2,7 @@ GO ?= go
 # -trimpath keeps this machine's paths out of the program.
 export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 
-.PHONY: build demo test hwtest bench lint image vm update clean
+.PHONY: build demo test hwtest powercut bench lint image vm update clean
 
 build: ## build/aerial
 	CGO_ENABLED=0 $(GO) build -o build/aerial ./appliance/cmd/aerial
@@ -22,6 +22,12 @@ hwtest: build ## the tests that need QEMU, a browser or peer programs
 	@sh hwtest/missing.sh hwtest/*/packages.txt
 	AERIAL_BINARY=$(CURDIR)/build/aerial $(GO) test $(RACE) -tags hwtest -count 1 -p 2 -timeout 75m $(ARGS) ./hwtest/...
 
+# Each cut is a boot in QEMU, and every wait in it has a bound of its own.
+CUTS ?= 100
+powercut: ## cut the emulated Pi's power CUTS times while it writes
+	@sh hwtest/missing.sh hwtest/image/packages.txt
+	AERIAL_POWER_CUTS=$(CUTS) $(GO) test -tags hwtest -count 1 -timeout 0 -v -run '^TestPowerCutsLoseNothing$$' $(ARGS) ./hwtest/image
+
 bench: build ## speed and memory, each beside a peer
 	@sh hwtest/missing.sh hwtest/*/bench-packages.txt
 	AERIAL_BINARY=$(CURDIR)/build/aerial $(GO) test -tags bench,hwtest -run '^$$' -bench . -benchtime 1x -p 1 -timeout 60m $(ARGS) ./...
@@ -32,7 +38,7 @@ lint:
 image: ## build/aerial.img, for the card
 	$(GO) run ./gokrazy-config/cmd/image $(ARGS)
 
-vm: ## boot the image on QEMU's Raspberry Pi 3
+vm: ## boot the image on QEMU's Raspberry Pi 3, or with ARGS=-pi4 on its Pi 4
 	$(GO) run ./hwtest/cmd/vm $(ARGS)
 
 update: ## send a new build to a running box: make update HOST=aerial.local

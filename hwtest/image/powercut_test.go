@@ -3,9 +3,11 @@
 package image
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -37,8 +39,19 @@ func (w *writer) run(ctx context.Context, vm *pivm.VM) {
 	}
 }
 
-func TestTenPowerCutsLoseNothing(t *testing.T) {
+// powerCuts is ten, unless AERIAL_POWER_CUTS says otherwise, as "make powercut" does.
+func powerCuts(t *testing.T) int {
+	t.Helper()
+	cuts, err := strconv.Atoi(cmp.Or(os.Getenv("AERIAL_POWER_CUTS"), "10"))
+	if err != nil || cuts < 1 {
+		t.Fatal("AERIAL_POWER_CUTS must be a whole number, 1 or more")
+	}
+	return cuts
+}
+
+func TestPowerCutsLoseNothing(t *testing.T) {
 	t.Parallel()
+	cuts, began := powerCuts(t), time.Now()
 	vm := pivm.Start(t, pivm.Options{})
 	number := func(text string) int64 {
 		m := regexp.MustCompile(`change-(\d+)`).FindStringSubmatch(text)
@@ -68,7 +81,7 @@ func TestTenPowerCutsLoseNothing(t *testing.T) {
 		},
 	}}
 	random := rand.New(rand.NewPCG(1, 2))
-	for cut := 1; cut <= 10; cut++ {
+	for cut := 1; cut <= cuts; cut++ {
 		ctx, cancel := context.WithCancel(t.Context())
 		var writing sync.WaitGroup
 		for _, w := range writers {
@@ -95,8 +108,9 @@ func TestTenPowerCutsLoseNothing(t *testing.T) {
 		if b := awaitBoard(t, vm, "the board's status", anyBoard); b.Storage.Problem != "" || len(b.Warnings) > 0 {
 			t.Fatalf("cut %d: %+v", cut, b)
 		}
+		t.Logf("cut %d of %d lost nothing, after %v: %d changes of settings and %d of the file so far",
+			cut, cuts, time.Since(began).Round(time.Second), writers[0].acked.Load(), writers[1].acked.Load())
 	}
-	t.Logf("%d changes of settings and %d of the file", writers[0].acked.Load(), writers[1].acked.Load())
 	vm.Kill()
 	checkFileSystems(t, vm.Card)
 }
