@@ -33,7 +33,7 @@ func changes(t *testing.T, b box, sources []string) map[string]string {
 		// Only the image acts on these four.
 		"network.address": "192.0.2.2/24", "network.gateway": "192.0.2.1", "network.dns": "192.0.2.1", "network.ntp": "192.0.2.1",
 		"web.https": "true", "web.https_port": strconv.Itoa(rig.FreePorts(t, 1)), "web.certificate": "", "web.key": "", "web.hosts": "box.example", "web.mdns": "false",
-		"dvb.default_charset": "ISO-8859-15", "dvb.force_charset": "ISO-8859-2", "dvb.channel_width": "7",
+		"dvb.default_charset": "ISO-8859-15", "dvb.force_charset": "ISO-8859-2", "dvb.channel_width": "7", "dvb.language": "swe", "dvb.region": "AUS/2",
 
 		"radio.dongles": "false", "radio.frequency": "99.9", "radio.name": "Renamed", "radio.deemphasis": "75", "radio.mono": "true",
 		"radio.gain": "20", "radio.ppm": "5", "radio.bias_tee": "true", "radio.scan_from": "88", "radio.scan_to": "100",

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"cmp"
 	"context"
+
 	"fmt"
 	"log/slog"
 	"os"
 	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/app"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source"
@@ -19,6 +23,9 @@ type probeCmd struct {
 	For            seconds `default:"5s" help:"How long to listen to a live source."`
 	DefaultCharset string  `placeholder:"TABLE" help:"The character table for DVB text that names none, such as ISO-8859-15."`
 	ForceCharset   string  `placeholder:"TABLE" help:"The character table for all single-byte DVB text."`
+	Language       string  `placeholder:"CODE" help:"The language of DVB programme names where several are sent, such as swe."`
+	Region         string  `placeholder:"REGION" help:"Whose local time to show where DVB gives several, such as AUS/2."`
+	Data           string  `placeholder:"DIR" help:"The folder that has freesat.t1 and freesat.t2 (default: the data folder, as for run)."`
 }
 
 func (c *probeCmd) Run(ctx context.Context) error {
@@ -29,6 +36,10 @@ func (c *probeCmd) Run(ctx context.Context) error {
 		}
 	}
 	o.Settings.DVB.DefaultCharset, o.Settings.DVB.ForceCharset = c.DefaultCharset, c.ForceCharset
+	o.Settings.DVB.Language, o.Settings.DVB.Region, o.DataDir = c.Language, c.Region, cmp.Or(c.Data, app.DefaultDataDir())
+	if err := o.Settings.DVB.Check(); err != nil {
+		return err
+	}
 	kind := schemes.All().Of(c.Source)[0]
 	if kind.Probe == nil {
 		return fmt.Errorf("a source of the kind %q cannot be probed; try it with aerial run", kind.Name)

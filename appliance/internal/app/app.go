@@ -171,7 +171,7 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 	if b.board.OnImage() {
 		system = b.board
 	}
-	b.tuners = tuner.NewPool(tuner.Options{Clock: broadcast, Programmes: programmes, Log: b.log})
+	b.tuners = tuner.NewPool(tuner.Options{Clock: broadcast, Programmes: programmes, Log: b.log, DataDir: opts.DataDir})
 	guide := bridge.New(broadcast, programmes)
 	guide.Catalogue = b.tuners.Catalogue
 	b.star = star.NewServer(guide, starLimits())

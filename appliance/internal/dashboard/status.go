@@ -21,11 +21,14 @@ type status struct {
 	Version string `json:"version"`
 	Uptime  int64  `json:"uptime_s"`
 	// Healthy says that the clock is locked and there are no problems.
-	Healthy   bool              `json:"healthy"`
-	Problems  []problem         `json:"problems"`
-	Clock     clock.Status      `json:"clock"`
-	Reception station.Status    `json:"reception"`
-	Services  int               `json:"services"`
+	Healthy   bool           `json:"healthy"`
+	Problems  []problem      `json:"problems"`
+	Clock     clock.Status   `json:"clock"`
+	Reception station.Status `json:"reception"`
+	Services  int            `json:"services"`
+	// Stale counts the services whose now and next have stopped coming.
+	Stale     int               `json:"stale_services,omitempty"`
+	Scrambled int               `json:"scrambled_services,omitempty"`
 	Parts     []supervise.State `json:"parts"`
 	Storage   space             `json:"storage"`
 	BasePort  int               `json:"base_port"`
@@ -57,6 +60,14 @@ func (d *dashboard) status() status {
 		Storage:   space{storage.TotalBytes, storage.FreeBytes, storage.Temporary},
 		BasePort:  d.BasePort,
 		Reach:     d.Reach(),
+	}
+	for _, e := range d.Programmes.Snapshot().Entries {
+		if e.Stale {
+			s.Stale++
+		}
+		if e.Scrambled {
+			s.Scrambled++
+		}
 	}
 	s.Problems = d.problems(s, storage)
 	for i := range s.Parts {

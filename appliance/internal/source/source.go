@@ -71,6 +71,8 @@ type ProbeOptions struct {
 	// For is how long to listen to a live source.
 	For      time.Duration
 	Settings settings.Settings
+	// DataDir has any files that help to decode the source.
+	DataDir string
 	// Progress takes lines for people.
 	Progress io.Writer
 	Log      *slog.Logger

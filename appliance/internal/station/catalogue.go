@@ -1,6 +1,7 @@
 package station
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -13,6 +14,9 @@ import (
 
 // TuneTime is ample for a tuner to lock and for a service list to come round.
 const TuneTime = 15 * time.Second
+
+// LookTime is ample for a reception to see whether a service's packets are scrambled.
+const LookTime = 3 * time.Second
 
 // Provider puts stations into the catalogue, and calls Touch when they change.
 type Provider interface {
@@ -117,13 +121,15 @@ func (c *Catalogue) Open(ctx context.Context, r Request) (*Stream, error) {
 	deadline := time.NewTimer(TuneTime)
 	defer deadline.Stop()
 	var scout media.Stream
-	for {
+	for began := time.Now(); ; {
 		changed := c.Changed()
 		stations, owners := c.list()
-		if s, ok := c.find(stations, r); ok {
+		// A new reception knows only a service's flag, and its packets may yet prove clear.
+		s, ok := c.find(stations, r)
+		if ok && (!s.Scrambled || !c.tuners.Listing() || time.Since(began) >= LookTime) {
 			return c.open(ctx, s, owners[s.ID], r)
 		}
-		if scout == nil {
+		if !ok && scout == nil {
 			var err error
 			if scout, err = c.tuners.Scout(r); err != nil {
 				return nil, err
@@ -132,7 +138,7 @@ func (c *Catalogue) Open(ctx context.Context, r Request) (*Stream, error) {
 			}
 		}
 		unknown := fmt.Errorf("%w %.140q: scan, or check its name and band", ErrUnknownStation, r.Station)
-		if scout == nil && !c.tuners.Listing() {
+		if !ok && scout == nil && !c.tuners.Listing() {
 			return nil, unknown
 		}
 		select {
@@ -149,6 +155,9 @@ func (c *Catalogue) Open(ctx context.Context, r Request) (*Stream, error) {
 func (c *Catalogue) open(ctx context.Context, s Station, owner Provider, r Request) (*Stream, error) {
 	if r.Relay && !s.MayRelay() {
 		return nil, fmt.Errorf("%s: %w", s.Name, ErrNotRelayed)
+	}
+	if s.Scrambled {
+		return nil, fmt.Errorf("%s: %w", cmp.Or(s.Name, s.ID), ErrScrambled)
 	}
 	if owner == nil { // a frequency that nothing has listed
 		owner = c.tuners

@@ -41,10 +41,17 @@ func (c *Catalogue) find(stations []Station, r Request) (Station, bool) {
 	}
 	for _, is := range []func(Station) bool{
 		func(s Station) bool { return strings.EqualFold(s.ID, name) },
+		func(s Station) bool { return s.Heir && strings.EqualFold(s.Key.Plain().String(), name) },
 		func(s Station) bool { return name != "" && strings.EqualFold(strings.TrimSpace(s.Name), name) },
-		func(s Station) bool { return s.Tuning.Band.DVB() && strconv.Itoa(int(s.Key.Service)) == name },
+		func(s Station) bool {
+			return s.Tuning.Band.DVB() && s.ownsIDs() && strconv.Itoa(int(s.Key.Service)) == name
+		},
 		func(s Station) bool {
 			return s.Key != programme.Key{} && (s.Key == numbered.Key || strings.EqualFold(s.Key.String(), name))
+		},
+		// Given a frequency, the ids need be unique only there.
+		func(s Station) bool {
+			return r.Frequency > 0 && s.Tuning.Frequency > 0 && s.Key.Feed != "" && (strconv.Itoa(int(s.Key.Service)) == name || strings.EqualFold(s.Key.Plain().String(), name))
 		},
 		func(s Station) bool { return name != "" && typed.Fold(s.Name) == typed.Fold(name) },
 	} {
@@ -75,7 +82,8 @@ func (c *Catalogue) Aliases(stations []Station) map[string][]string {
 		}
 	}
 	for _, s := range stations {
-		if add(s, s.Key.String()); s.Tuning.Band.DVB() {
+		if add(s, s.Key.String()); s.Tuning.Band.DVB() && s.ownsIDs() {
+			add(s, s.Key.Plain().String())
 			add(s, strconv.Itoa(int(s.Key.Service)))
 		}
 	}

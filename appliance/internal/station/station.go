@@ -20,6 +20,7 @@ var (
 	ErrRemoved        = errors.New("the receiver was removed")
 	ErrNotReceived    = errors.New("the station is not being received")
 	ErrNotRelayed     = errors.New("its rights go by the listener's own address, so the box may not pass it on; play it on the box's speaker, or give your player the station's own URL")
+	ErrScrambled      = errors.New("it is scrambled, and the box cannot decrypt it; choose a free-to-air station, or feed the box from a receiver that has the viewing card")
 	ErrTooOften       = errors.New("streams are being started too often")
 	ErrClosed         = errors.New("the stream is closed")
 	// ErrFinal is wrapped by errors after which the same Request.Occasion must
@@ -30,13 +31,16 @@ var (
 // Station is something that can be listened to, watched or recorded.
 type Station struct {
 	// ID is stable across restarts and safe in a URL. WithID fills it in for DVB
-	// and analogue stations: "dvb-NETWORK-STREAM-SERVICE", "wfm-KHZ".
+	// and analogue stations: "dvb-NETWORK-STREAM-SERVICE", with "-FEED" where
+	// those clash, and "wfm-KHZ".
 	ID     string         `json:"id"`
 	Name   string         `json:"name"`
 	Kind   programme.Kind `json:"kind"`
 	Tuning Tuning         `json:"tuning"`
 	// Key finds the station in the programme table; zero if it is not there.
 	Key programme.Key `json:"key,omitzero"`
+	// Heir says that the station also answers to its key without the Feed.
+	Heir bool `json:"-"`
 	// Scrambled says that the station is sent encrypted, as pay television is.
 	Scrambled bool `json:"scrambled,omitempty"`
 	// Private says that only the box itself may play or record the station.
@@ -51,6 +55,9 @@ func (s Station) MayRelay() bool { return !s.Private }
 
 // NeedsTuner reports whether the station competes with others for a receiver.
 func (s Station) NeedsTuner() bool { return s.Tuning.Band.NeedsTuner() }
+
+// ownsIDs reports whether the ids that the station is broadcast with mean it.
+func (s Station) ownsIDs() bool { return s.Key.Feed == "" || s.Heir }
 
 // WithID returns s with the id that its tuning or key gives, unless it has one.
 func (s Station) WithID() Station {

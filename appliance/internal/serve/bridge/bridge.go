@@ -45,6 +45,13 @@ func (b *Bridge) Guide() *star.Guide {
 	if v == nil || v.of != snapshot {
 		v = &view{of: snapshot}
 		for _, e := range snapshot.Entries {
+			// STAR cannot say that a programme is stale, so one that is surely over is left out.
+			if e.Over[programme.Now] {
+				e.Now, e.TimeZero = nil, time.Time{}
+			}
+			if e.Over[programme.Next] {
+				e.Next = nil
+			}
 			v.guide.Channels = append(v.guide.Channels, star.Channel{
 				Name: e.Channel, Service: e.Number, TransportStream: int(e.Key.TransportStream),
 				Changed: e.TimeZero, Now: event(e.Now), Next: event(e.Next),

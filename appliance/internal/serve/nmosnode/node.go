@@ -194,7 +194,7 @@ func (n *Node) feeds() []nmos.Feed {
 		if s.Tuning.Band.Format() == media.TransportStream {
 			feed.Format = nmos.MP2T
 		}
-		if s.MayRelay() && offers(feed) && len(feeds) < maxSenders {
+		if s.MayRelay() && !s.Scrambled && offers(feed) && len(feeds) < maxSenders {
 			feeds = append(feeds, feed)
 		}
 	}

@@ -1,5 +1,5 @@
 // Package streams offers every station to players on the network: as a stream
-// over HTTP, in an M3U list, and with its now and next as XMLTV.
+// over HTTP, in an M3U list, and with its programmes as XMLTV.
 package streams
 
 import (
@@ -58,20 +58,20 @@ func (s *Server) Register(routes *web.Routes) {
 }
 
 // Path returns the path at which a station is streamed as it is sent. It is
-// empty for one that may not be relayed.
+// empty for one that may not be relayed, or is scrambled.
 func Path(s station.Station) string {
 	return pathAs(s, map[media.Format]string{media.TransportStream: ".ts", media.PCM: ".wav"}[s.Tuning.Band.Format()])
 }
 
 func pathAs(s station.Station, extension string) string {
-	if !s.MayRelay() {
+	if !s.MayRelay() || s.Scrambled {
 		return ""
 	}
 	return "/stream/" + url.PathEscape(s.ID) + extension
 }
 
 func (s *Server) stations() []station.Station {
-	return slices.DeleteFunc(s.catalogue.Stations(), func(v station.Station) bool { return !v.MayRelay() })
+	return slices.DeleteFunc(s.catalogue.Stations(), func(v station.Station) bool { return Path(v) == "" })
 }
 
 // stream serves a station by its id, an alias or its name; with ".m3u" added, a
@@ -89,6 +89,8 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) {
 		web.WriteError(w, web.Errorf(http.StatusNotFound, "no station %.80q; /api/stations lists them", name))
 	case !found.MayRelay():
 		web.WriteError(w, web.Errorf(http.StatusForbidden, "%s: %w", found.Name, station.ErrNotRelayed))
+	case extension == ".m3u" && found.Scrambled:
+		web.WriteError(w, web.Errorf(http.StatusForbidden, "%s: %w", found.Name, station.ErrScrambled))
 	case extension == ".m3u":
 		w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": found.ID + ".m3u"}))
 		writePlaylist(w, r, []station.Station{found})
@@ -112,7 +114,7 @@ func (s *Server) send(w http.ResponseWriter, r *http.Request, request station.Re
 		return web.Errorf(http.StatusServiceUnavailable, "%d streams are playing, which is the limit; stop one", maxListeners)
 	}
 	opened, err := s.catalogue.Open(r.Context(), request)
-	if errors.Is(err, station.ErrNotRelayed) {
+	if errors.Is(err, station.ErrNotRelayed) || errors.Is(err, station.ErrScrambled) {
 		return &web.Error{Status: http.StatusForbidden, Err: err}
 	} else if err != nil {
 		return &web.Error{Status: http.StatusServiceUnavailable, Err: err}

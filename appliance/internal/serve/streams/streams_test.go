@@ -40,9 +40,12 @@ func TestTextOffTheAirStaysText(t *testing.T) {
 	if all, one := get("/playlist.m3u", 200), get("/stream/3.m3u", 200); all != want || one != want {
 		t.Errorf("got\n%s\nand\n%s", all, one)
 	}
-	var g guide
+	var g struct {
+		Channels   []guideChannel   `xml:"channel"`
+		Programmes []guideProgramme `xml:"programme"`
+	}
 	if err := xml.Unmarshal([]byte(get("/xmltv.xml", 200)), &g); err != nil || len(g.Channels) != 1 || g.Channels[0].Name != name ||
-		g.Programmes[0] != (guideProgramme{"20010909014640 +0000", "20010909014740 +0000", "dvb-1-2-3.aerial", "</title>", ""}) {
+		g.Programmes[0] != (guideProgramme{"20010909014640 +0000", "20010909014740 +0000", "dvb-1-2-3.aerial", "</title>", "", ""}) {
 		t.Errorf("%+v, %v", g, err)
 	}
 	get("/stream/net-1", 403)

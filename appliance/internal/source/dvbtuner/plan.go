@@ -57,7 +57,7 @@ func (m Multiplex) stations() []station.Station {
 	var stations []station.Station
 	for _, s := range m.Services {
 		if s.Kind != programme.Data {
-			stations = append(stations, station.Station{Name: s.Name, Kind: s.Kind, Key: s.Key, Tuning: poolTuning(m.Tuning)})
+			stations = append(stations, station.Station{Name: s.Name, Kind: s.Kind, Key: s.Key, Scrambled: s.Scrambled, Tuning: poolTuning(m.Tuning)})
 		}
 	}
 	return stations

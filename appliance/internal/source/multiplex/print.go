@@ -33,6 +33,9 @@ func (r Report) Print(w io.Writer) error {
 	fmt.Fprintf(out, "\nErrors:\t%d sync, %d continuity, %d transport, %d CRC\n", e.SyncLoss+e.SyncByte, e.Continuity, e.Transport, e.CRC)
 	printServices(out, "ID", r.Services)
 	printServices(out, "ELSEWHERE", r.OtherServices)
+	for _, warning := range r.Warnings {
+		fmt.Fprintf(out, "\n%s\n", warning)
+	}
 	return out.Flush()
 }
 
@@ -44,7 +47,14 @@ func printServices(out io.Writer, heading string, services map[string]*ServiceRe
 	byNumber := func(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) }
 	for _, id := range slices.SortedFunc(maps.Keys(services), byNumber) {
 		s := services[id]
-		fmt.Fprintf(out, "%s\t%s\t%s\t%s\t%s\n", id, cmp.Or(s.Kind, "-"), *cmp.Or(s.Name, new("-")), s.Now.brief(), s.Next.brief())
+		kind, now := cmp.Or(s.Kind, "-"), s.Now.brief()
+		if s.Scrambled {
+			kind += ", scrambled"
+		}
+		if s.FromSchedule {
+			now += " (by the schedule)"
+		}
+		fmt.Fprintf(out, "%s\t%s\t%s\t%s\t%s\n", id, kind, *cmp.Or(s.Name, new("-")), now, s.Next.brief())
 	}
 }
 

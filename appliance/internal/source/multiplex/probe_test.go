@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/source"
+	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/captest"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
 	"github.com/aerialbox/aerial/protocols/mpegts"
@@ -42,7 +44,7 @@ func (s *expectedSlot) UnmarshalJSON(b []byte) error {
 
 func probe(t *testing.T, data []byte) Report {
 	t.Helper()
-	r, err := Probe(t.Context(), bytes.NewReader(data), dvbsi.Decoder{})
+	r, err := Probe(t.Context(), bytes.NewReader(data), source.ProbeOptions{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -99,7 +101,7 @@ func TestReportForPeople(t *testing.T) {
 
 func TestRepeatsAllocateNothing(t *testing.T) {
 	for _, capture := range []string{"cz-radio.ts", "de-dvbt2.ts"} {
-		data, tables := captest.Read(t, "captures/dvb/"+capture), new(Tables)
+		data, tables := captest.Read(t, "captures/dvb/"+capture), &Tables{schedules: new(programme.Schedules)}
 		tables.Feed(data, time.Time{})
 		if n := testing.AllocsPerRun(2, func() { tables.Feed(data, time.Time{}) }); n != 0 || len(tables.eit) == 0 {
 			t.Errorf("%s: %v allocations for %d packets", capture, n, len(data)/mpegts.PacketSize)

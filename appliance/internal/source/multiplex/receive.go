@@ -28,6 +28,7 @@ type reception struct {
 	settings func() settings.Settings
 	// measure adds what the tuner, if any, knows to the state of the stream.
 	measure func(*station.Signal)
+	codes   codeTables
 
 	mu        sync.Mutex
 	tables    Tables
@@ -43,7 +44,9 @@ func Receive(ctx context.Context, src io.Reader, current func() settings.Setting
 	if current == nil {
 		current = settings.Default
 	}
-	r := &reception{sink: sink, settings: current, measure: measure, tables: Tables{Text: current().DVB.Text(), Listener: sink}}
+	r := &reception{sink: sink, settings: current, measure: measure, codes: codeTables{dir: sink.DataDir()}, tables: Tables{Listener: sink}}
+	r.tables.schedules, r.tables.source = sink.Schedules()
+	r.tables.configure(current().DVB, &r.codes)
 	var reporting sync.WaitGroup
 	defer reporting.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -97,10 +100,10 @@ func (r *reception) report(ctx context.Context) {
 			return
 		case <-tick.C:
 		}
-		now, text := time.Now(), r.settings().DVB.Text()
+		warning := r.upkeep(time.Now())
 		r.mu.Lock()
-		r.tables.setText(text)
-		signal := station.Signal{State: station.Locked, Errors: new(r.errors), Overflows: r.overflows}
+		now := time.Now()
+		signal := station.Signal{State: station.Locked, Errors: new(r.errors), Overflows: r.overflows, Warning: warning}
 		signal.Bitrate = float64((r.tables.packets-counted)*mpegts.PacketSize*8) / now.Sub(last).Seconds()
 		counted, last = r.tables.packets, now
 		switch {

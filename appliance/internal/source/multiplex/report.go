@@ -37,17 +37,21 @@ type Report struct {
 	Packets         int64         `json:"packets"`
 	PacketSize      int           `json:"packet_size"`
 	Errors          mpegts.Errors `json:"tr101290"`
+	Warnings        []string      `json:"warnings,omitempty"`
 }
 
 // ServiceReport is one service. What was never sent is left out.
 type ServiceReport struct {
-	Name     *string        `json:"name,omitempty"`
-	NameHex  string         `json:"name_hex,omitempty"`
-	Provider string         `json:"provider,omitempty"`
-	Type     uint8          `json:"type,omitempty"`
-	Kind     programme.Kind `json:"kind,omitempty"`
-	Now      SlotReport     `json:"now,omitzero"`
-	Next     SlotReport     `json:"next,omitzero"`
+	Name      *string        `json:"name,omitempty"`
+	NameHex   string         `json:"name_hex,omitempty"`
+	Provider  string         `json:"provider,omitempty"`
+	Type      uint8          `json:"type,omitempty"`
+	Kind      programme.Kind `json:"kind,omitempty"`
+	Scrambled bool           `json:"scrambled,omitempty"`
+	// FromSchedule says that Now and Next are only what was planned.
+	FromSchedule bool       `json:"from_schedule,omitempty"`
+	Now          SlotReport `json:"now,omitzero"`
+	Next         SlotReport `json:"next,omitzero"`
 }
 
 // SlotReport is a present or following event. An empty section is null in JSON.
@@ -66,6 +70,7 @@ type EventReport struct {
 	// Compressed says that the name is Huffman-coded, and Name only a notice of that.
 	Compressed bool       `json:"compressed,omitempty"`
 	Text       string     `json:"text"`
+	Details    string     `json:"details,omitempty"`
 	Start      *time.Time `json:"start_utc"`
 	Duration   int        `json:"duration_s"`
 	ID         uint16     `json:"event_id"`
@@ -86,7 +91,7 @@ func ProbeSource(ctx context.Context, name string, live bool, o source.ProbeOpti
 		fmt.Fprintf(o.Progress, "Listening for %s\n", o.For)
 		defer time.AfterFunc(o.For, stop).Stop()
 	}
-	report, err := Probe(reading, src, o.Settings.DVB.Text())
+	report, err := Probe(reading, src, o)
 	switch {
 	case errors.Is(err, mpegts.ErrNotTransportStream):
 		return nil, fmt.Errorf("%s: %w; for other kinds of file put rds: or iq: before the path", name, err)
@@ -99,15 +104,20 @@ func ProbeSource(ctx context.Context, name string, live bool, o source.ProbeOpti
 }
 
 // Probe reads src to its end, or until ctx ends, which must interrupt a Read.
-func Probe(ctx context.Context, src io.Reader, text dvbsi.Decoder) (Report, error) {
-	t, reader := &Tables{Text: text}, mpegts.NewReader(src)
+func Probe(ctx context.Context, src io.Reader, o source.ProbeOptions) (Report, error) {
+	t, reader := &Tables{schedules: new(programme.Schedules)}, mpegts.NewReader(src)
+	codes := &codeTables{dir: o.DataDir}
+	codes.refresh()
+	t.configure(o.Settings.DVB, codes)
 	if err := t.Read(ctx, reader, nil); err != nil {
 		return Report{}, err
 	}
 	if t.packets == 0 {
 		return Report{}, errors.New("no transport stream arrived; check the address, and that the sender is running")
 	}
-	return t.report(reader), nil
+	report := t.report(reader)
+	report.Warnings = t.warnings(o.Settings, codes)
+	return report, nil
 }
 
 // Read feeds the tables until the stream or ctx ends, or enough, if given, says so.
@@ -135,11 +145,11 @@ func optional(t time.Time) *time.Time {
 func (t *Tables) report(reader *mpegts.Reader) Report {
 	r := Report{
 		Services: map[string]*ServiceReport{}, OtherServices: map[string]*ServiceReport{},
-		LastTDT: optional(t.tdt.UTC), LastTOT: optional(t.tot.UTC),
+		LastTDT: optional(t.utc(t.tdt.UTC)), LastTOT: optional(t.utc(t.tot.UTC)),
 		Programs: len(t.monitor.Programs()), Packets: t.packets, PacketSize: reader.PacketSize(), Errors: t.Errors(reader),
 	}
-	if len(t.tot.Zones) > 0 {
-		r.LocalOffset = new(int(t.tot.Zones[0].Offset / time.Second))
+	if zone, _, ok := t.zone(); ok {
+		r.LocalOffset = new(int(t.offset(zone) / time.Second))
 	}
 	if id, ok := t.monitor.TransportStream(); ok {
 		r.TransportStream = &id
@@ -171,22 +181,40 @@ func (t *Tables) report(reader *mpegts.Reader) Report {
 	}
 	for _, id := range sorted(t.eit) {
 		v := service(id.table == dvbsi.TableEITActual, programme.Key{Network: id.network, TransportStream: id.stream, Service: id.extension})
-		for i, s := range t.eit[id].value {
-			*[]*SlotReport{&v.Now, &v.Next}[int(id.number)+i] = SlotReport{Heard: true, Event: s.report()}
+		for i, s := range t.eit[id].slots {
+			*[]*SlotReport{&v.Now, &v.Next}[int(id.number)+i] = SlotReport{Heard: true, Event: t.reportEvent(s)}
+		}
+	}
+	utc := t.utc(cmp.Or(t.tdt.UTC, t.tot.UTC))
+	for _, s := range t.Services() {
+		if s.Scrambled {
+			service(!s.Other, s.Key).Scrambled = true
+		}
+		if utc.IsZero() {
+			continue
+		}
+		if now, next := t.schedules.Of(s.Key, t.source).At(utc); now != nil || next != nil {
+			if v := service(!s.Other, s.Key); !v.Now.Heard {
+				v.FromSchedule = true
+				v.Now, v.Next = SlotReport{true, t.reportEvent(slot{event: now})}, SlotReport{true, t.reportEvent(slot{event: next})}
+			}
 		}
 	}
 	return r
 }
 
-func (s slot) report() *EventReport {
-	if s.sent == nil {
+func (t *Tables) reportEvent(s slot) *EventReport {
+	if s.event == nil {
 		return nil
 	}
-	_, err := dvbsi.Decoder{}.Decode(s.sent.Name)
-	return &EventReport{
-		Name: s.event.Name, NameHex: hex.EncodeToString(s.sent.Name), Compressed: errors.Is(err, dvbsi.ErrCompressed),
-		Text: s.event.Description, Start: optional(s.event.Start), Duration: s.event.Seconds, ID: s.event.ID, Running: uint8(s.sent.Running),
+	r := &EventReport{
+		Name: s.event.Name, Compressed: s.event.Name == compressedNotice, Text: s.event.Description, Details: s.event.Details,
+		Start: optional(s.event.Start), Duration: s.event.Seconds, ID: s.event.ID,
 	}
+	if s.sent != nil {
+		r.NameHex, r.Running = hex.EncodeToString(s.sent.In(t.languages...).Name), uint8(s.sent.Running)
+	}
+	return r
 }
 
 func sorted[T any](sections map[sectionID]T) []sectionID {

@@ -1,8 +1,10 @@
 package multiplex
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"net/url"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
@@ -16,6 +18,8 @@ type Stream struct {
 	// ID, Name and Origin are those of station.Info.
 	ID, Name string
 	Origin   clock.Origin
+	// URL is the whole of the source, where Name leaves out a part that tells it from others.
+	URL string
 	// Settings is as for Receive.
 	Settings func() settings.Settings
 	// Open is called for each try at receiving. The end of ctx must interrupt a Read.
@@ -35,6 +39,15 @@ func (s *Stream) AddTo(pool *tuner.Pool) *tuner.Receiver {
 }
 
 func (s *Stream) tuning() station.Tuning { return station.Tuning{Band: station.DVBT, Detail: s.ID} }
+
+// Address implements tuner.Addressed. A new password does not make it another feed.
+func (s *Stream) Address() string {
+	if u, err := url.Parse(s.URL); err == nil && u.User != nil {
+		u.User = url.User(u.User.Username())
+		return u.String()
+	}
+	return cmp.Or(s.URL, s.Name)
+}
 
 // Info implements tuner.Device.
 func (s *Stream) Info() station.Info {

@@ -6,9 +6,10 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strings"
+	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
@@ -47,11 +48,21 @@ type Tables struct {
 	named    bool          // an actual SDT has come
 	sdt      map[sectionID]kept[dvbsi.SDT]
 	nit      map[sectionID]kept[dvbsi.NIT]
-	eit      map[sectionID]kept[[]slot]
+	eit      map[sectionID]*present
 	listed   int // the monitor's revision at the last list of services
 	tdt      dvbsi.TDT
 	tot      dvbsi.TOT
 	tdtHeard time.Time
+	totHeard time.Time
+
+	languages  []string
+	region     settings.Region
+	base       time.Duration // see timeBase
+	shared     *atomic.Pointer[reading]
+	schedules  *programme.Schedules // nil if none is wanted
+	source     string               // its name for this multiplex
+	salt       uint64
+	scrambling scrambling
 }
 
 // sectionID tells the sections of all tables apart.
@@ -66,13 +77,6 @@ type kept[T any] struct {
 	value T
 }
 
-// slot is a present or following event, as sent and as the box holds it. Both
-// are nil for an empty section.
-type slot struct {
-	sent  *dvbsi.Event
-	event *programme.Event
-}
-
 // Feed takes whole packets, and the instant at which they arrived.
 func (t *Tables) Feed(packets []byte, at time.Time) {
 	t.at = at
@@ -80,19 +84,12 @@ func (t *Tables) Feed(packets []byte, at time.Time) {
 	for ; len(packets) >= mpegts.PacketSize; packets = packets[mpegts.PacketSize:] {
 		p := mpegts.Packet(packets[:mpegts.PacketSize])
 		t.monitor.Packet(p)
+		t.scrambling.count(p)
 		if i := p.PID() - dvbsi.PIDNIT; int(i) < len(t.assemblers) {
 			t.assemblers[i].Feed(p, func(s mpegts.Section) { t.section(p.PID(), s) })
 		}
 	}
 	if t.named && t.listed != t.monitor.Revision() {
-		t.list()
-	}
-}
-
-// setText has the names and events read again, if text is new.
-func (t *Tables) setText(text dvbsi.Decoder) {
-	if text != t.Text {
-		t.Text, t.eit = text, nil
 		t.list()
 	}
 }
@@ -127,13 +124,15 @@ func (t *Tables) section(pid uint16, s mpegts.Section) {
 		}
 	case pid == dvbsi.PIDEIT && len(body) >= 4 && h.Number <= 1 && h.TableID == dvbsi.TableEITOther:
 		id.stream, id.network = first, uint16(body[2])<<8|uint16(body[3])
-		t.events(id, s, programme.Key{Network: id.network, TransportStream: id.stream, Service: h.Extension})
+		t.events(id, s)
 	case pid == dvbsi.PIDEIT && len(body) >= 4 && h.Number <= 1 && h.TableID == dvbsi.TableEITActual:
 		// After a remultiplexer the EIT often keeps old ids; the SDT is believed.
 		if !t.named {
 			t.actual = programme.Key{TransportStream: first, Network: uint16(body[2])<<8 | uint16(body[3])}
 		}
-		t.events(id, s, t.key(h.Extension))
+		t.events(id, s)
+	case pid == dvbsi.PIDEIT && len(body) >= 6 && t.schedules != nil && dvbsi.EIT{Header: h}.Schedule():
+		t.schedule(h, body, s)
 	}
 }
 
@@ -184,7 +183,7 @@ func (t *Tables) list() {
 func (t *Tables) Services() []programme.Service {
 	all := make(map[programme.Key]programme.Service)
 	for _, p := range t.monitor.Programs() {
-		all[t.key(p.Number)] = programme.Service{Key: t.key(p.Number), Kind: t.kind(p.Number, 0)}
+		all[t.key(p.Number)] = programme.Service{Key: t.key(p.Number), Kind: t.kind(p.Number, 0), Scrambled: t.scrambled(p.Number, false)}
 	}
 	for _, table := range []uint8{dvbsi.TableSDTActual, dvbsi.TableSDTOther} {
 		for id, section := range t.sdt {
@@ -196,8 +195,8 @@ func (t *Tables) Services() []programme.Service {
 				if _, known := all[v.Key]; id.table != table || v.Other && known {
 					continue
 				}
-				if !v.Other {
-					v.Kind = t.kind(s.ID, s.Type)
+				if v.Scrambled = s.Scrambled; !v.Other {
+					v.Kind, v.Scrambled = t.kind(s.ID, s.Type), t.scrambled(s.ID, s.Scrambled)
 				}
 				all[v.Key] = v
 			}
@@ -232,56 +231,6 @@ func (t *Tables) kind(service uint16, serviceType dvbsi.ServiceType) programme.K
 	return kind
 }
 
-// line decodes a name, which has no line breaks.
-func (t *Tables) line(text dvbsi.Text) string {
-	return strings.ReplaceAll(t.Text.String(text), "\n", " ")
-}
-
-func (t *Tables) events(id sectionID, s mpegts.Section, key programme.Key) {
-	section, known := t.eit[id]
-	if !known || section.crc != s.Checksum() {
-		eit, err := dvbsi.ParseEIT(s)
-		if err != nil || !known && len(t.eit) >= 2*programme.MaxServices {
-			return
-		}
-		section = kept[[]slot]{s.Checksum(), t.slots(eit)}
-		if t.eit == nil {
-			t.eit = make(map[sectionID]kept[[]slot])
-		}
-		t.eit[id] = section
-	}
-	if t.Listener == nil {
-		return
-	}
-	for i, v := range section.value {
-		t.Listener.Announce(programme.Announcement{
-			Key: key, Slot: programme.Slot(int(id.number) + i), Event: v.event, Other: id.table == dvbsi.TableEITOther, At: t.at,
-		})
-	}
-}
-
-// slots returns the section's own slot, and the following one as well where a
-// broadcaster packs both events into a single section.
-func (t *Tables) slots(eit dvbsi.EIT) []slot {
-	slots := make([]slot, 1)
-	if eit.Number == 0 && eit.Last == 0 && len(eit.Events) > 1 {
-		slots = make([]slot, 2)
-	}
-	for i := range min(len(slots), len(eit.Events)) {
-		e := &eit.Events[i]
-		description := t.Text.String(e.Text)
-		if description == "" {
-			for _, text := range e.Extended {
-				description += t.Text.String(text)
-			}
-		}
-		slots[i] = slot{e, &programme.Event{
-			ID: e.ID, Name: t.line(e.Name), Description: description, Start: e.Start, Seconds: int(e.Duration / time.Second),
-		}}
-	}
-	return slots
-}
-
 // time follows the TDT. The TOT, which may run well ahead of it, checks it and
 // gives the zone, and stands in only on a multiplex that sends no TDT.
 func (t *Tables) time(s mpegts.Section) {
@@ -291,8 +240,9 @@ func (t *Tables) time(s mpegts.Section) {
 	switch s[0] {
 	case dvbsi.TableTDT:
 		if tdt, err := dvbsi.ParseTDT(s); err == nil {
-			if t.tdt, t.tdtHeard = tdt, t.at; t.Listener != nil {
-				t.Listener.Mark(clock.DVB, tdt.UTC, t.at)
+			t.tdt, t.tdtHeard = tdt, t.at
+			if t.rebase(); t.Listener != nil {
+				t.Listener.Mark(clock.DVB, t.utc(tdt.UTC), t.at)
 			}
 		}
 	case dvbsi.TableTOT:
@@ -300,17 +250,16 @@ func (t *Tables) time(s mpegts.Section) {
 		if err != nil {
 			return
 		}
-		if t.tot = tot; t.Listener == nil {
+		t.tot, t.totHeard = tot, t.at
+		sure := t.rebase()
+		if t.tellZone(); t.Listener == nil {
 			return
 		}
-		if len(tot.Zones) > 0 {
-			z := tot.Zones[0]
-			t.Listener.Zone(clock.Zone{Offset: z.Offset, Change: z.Change, NextOffset: z.NextOffset})
-		}
-		if t.tdt.UTC.IsZero() && t.at.Sub(t.tdtHeard) > tdtInterval {
-			t.Listener.Mark(clock.DVB, tot.UTC, t.at)
-		} else {
-			t.Listener.Check(tot.UTC, t.at)
+		// ISDB-Tb has no TDT to wait for.
+		if t.tdt.UTC.IsZero() && (t.at.Sub(t.tdtHeard) > tdtInterval || t.base != 0 && sure) {
+			t.Listener.Mark(clock.DVB, t.utc(tot.UTC), t.at)
+		} else if sure {
+			t.Listener.Check(t.utc(tot.UTC), t.at)
 		}
 	}
 }

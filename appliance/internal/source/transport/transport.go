@@ -39,7 +39,7 @@ func Kind() source.Kind {
 }
 
 func start(env source.Env, e source.Entry) (stop func()) {
-	s := &multiplex.Stream{ID: env.Tuners.FreeID("source", e.Place), Name: tsinput.Name(e.Text), Origin: clock.Replay, Settings: env.Settings}
+	s := &multiplex.Stream{ID: env.Tuners.FreeID("source", e.Place), Name: tsinput.Name(e.Text), URL: e.Text, Origin: clock.Replay, Settings: env.Settings}
 	s.Open = func(ctx context.Context) (io.ReadCloser, error) { return open(ctx, e.Text) }
 	if path, _ := tsinput.Path(e.Text); IsFile(e.Text) {
 		s.Open = func(ctx context.Context) (io.ReadCloser, error) { return tsinput.Replay(ctx, path) }

@@ -112,6 +112,9 @@ func (t *tap) Key() programme.Key {
 	if t.filter == nil && len(t.sink.stations) > 0 { // the frequency has one station
 		return t.sink.stations[0].Key
 	}
+	if t.filter != nil {
+		return t.sink.key(t.key.Plain()) // a clash may have changed it
+	}
 	return t.key
 }
 

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"sync"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
@@ -19,6 +21,8 @@ type Options struct {
 	Clock      *clock.Clock
 	Programmes *programme.Table
 	Log        *slog.Logger
+	// DataDir keeps the ids of stations across restarts.
+	DataDir string
 }
 
 // Pool holds the receivers.
@@ -29,17 +33,25 @@ type Pool struct {
 	clock      *clock.Clock
 	programmes *programme.Table
 	log        *slog.Logger
+	dataDir    string
 
 	mu        sync.Mutex
 	receivers []*Receiver
 	scanned   map[string][]station.Station // by the owner that found them
+	ledger    ledger
 }
 
 // NewPool returns a pool with no receivers.
 func NewPool(o Options) *Pool {
 	p := &Pool{
 		clock: o.Clock, programmes: o.Programmes, log: cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
-		scanned: make(map[string][]station.Station),
+		scanned: make(map[string][]station.Station), dataDir: o.DataDir,
+	}
+	if o.DataDir != "" {
+		p.ledger.file = store.File[[]claim]{Path: filepath.Join(o.DataDir, "feeds.json"), Version: 1}
+	}
+	if err := p.ledger.load(); err != nil {
+		p.log.Warn("stations whose ids clash may have swapped them", "error", err)
 	}
 	if p.clock == nil {
 		p.clock = clock.New(clock.Options{})
@@ -83,7 +95,13 @@ func (p *Pool) FreeID(prefix string, n int) string {
 func (p *Pool) SetStations(owner string, stations []station.Station) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.scanned[owner] = slices.Clone(stations)
+	stations = slices.Clone(stations)
+	p.scanned[owner] = stations
+	for i := range stations {
+		if s := &stations[i]; s.Tuning.Band.DVB() {
+			s.Key, s.Heir, _ = p.identify(tuningFeed(s.Tuning), nil, s.Key.Plain(), s.Name)
+		}
+	}
 	p.touch()
 }
 

@@ -3,7 +3,6 @@ package tuner
 import (
 	"bytes"
 	"context"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -29,7 +28,15 @@ type Sink struct {
 	marked   atomic.Bool
 	dropped  atomic.Int64
 
-	stations []station.Station // guarded by the pool's lock
+	feed        string
+	keys        atomic.Pointer[map[programme.Key]programme.Key] // see key; replaced, never changed
+	fingerprint fingerprint
+
+	// The pool's lock guards these.
+	stations  []station.Station
+	carried   map[programme.Key]bool // by the keys as sent
+	undecided bool
+	revision  int // of the ledger, at the last list
 }
 
 // tune starts a reception, once the device's last user has let go.
@@ -38,6 +45,8 @@ func (r *Receiver) tune(t station.Tuning) *Sink {
 	s := &Sink{receiver: r, tuning: t, source: r.source(t), started: time.Now(), stop: stop}
 	s.home.Store(r.home != nil && r.home.Same(t))
 	s.signal.Store(&station.Signal{})
+	s.feed = r.feed(t)
+	s.keys.Store(new(r.pool.ledger.keys(s.feed)))
 	r.reception = s
 	wait, done := r.handOver()
 	go func() {
@@ -65,6 +74,7 @@ func (s *Sink) finish(cause error) {
 	} else {
 		p.programmes.Forget(s.source)
 	}
+	p.saveLedger()
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	s.receiver.dropped += s.dropped.Load()
@@ -83,6 +93,9 @@ func (s *Sink) Wanted() bool { return len(s.consumers()) > 0 }
 // Publish hands media in the device's Format to the consumers. It copies
 // c.Data, so the caller may reuse it.
 func (s *Sink) Publish(c media.Chunk) {
+	if s.receiver.info.Format == media.TransportStream {
+		s.fingerprint.take(c.Data)
+	}
 	consumers := s.consumers()
 	if len(consumers) == 0 {
 		return
@@ -137,29 +150,3 @@ func (s *Sink) mark(kind clock.Kind, utc, at time.Time) clock.Mark {
 
 // Zone passes on the local time that the broadcast announces.
 func (s *Sink) Zone(z clock.Zone) { s.receiver.pool.clock.SetZone(s.source, z) }
-
-// Announce passes on what is in a service's now or next slot.
-func (s *Sink) Announce(a programme.Announcement) { s.receiver.pool.programmes.Announce(s.source, a) }
-
-// Services gives the whole list of services heard of. Those not marked Other
-// become stations. An analogue station without RDS is listed by giving it a
-// name and a zero Key; it stays out of the programme table.
-func (s *Sink) Services(list []programme.Service) {
-	p := s.receiver.pool
-	p.programmes.SetServices(s.source, slices.DeleteFunc(slices.Clone(list), func(v programme.Service) bool { return v.Key == programme.Key{} }))
-	var stations []station.Station
-	for _, v := range list {
-		if !v.Other && v.Kind != programme.Data {
-			stations = append(stations, station.Station{Name: v.Name, Kind: v.Kind, Tuning: s.tuning, Key: v.Key}.WithID())
-		}
-	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if s.home.Load() {
-		s.receiver.homeStations = stations
-	}
-	if !slices.Equal(stations, s.stations) {
-		s.stations = stations
-		p.touch()
-	}
-}

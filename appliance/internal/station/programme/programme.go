@@ -1,5 +1,5 @@
-// Package programme keeps what is on now and next on every service, and each
-// programme's time zero.
+// Package programme keeps what is on now and next on every service, each
+// programme's time zero, and the schedule.
 package programme
 
 import (
@@ -18,6 +18,14 @@ type Key struct {
 	// Station is the id of a station that no broadcast identifies, as on the
 	// internet. Service is then only its number in STAR.
 	Station string `json:"station,omitempty"`
+	// Feed tells apart DVB services whose ids clash. It is empty for all others.
+	Feed string `json:"feed,omitempty"`
+}
+
+// Plain returns the key as it is broadcast.
+func (k Key) Plain() Key {
+	k.Feed = ""
+	return k
 }
 
 // OnDemand reports whether the service is heard only while someone wants it.
@@ -31,7 +39,7 @@ func (k Key) String() string {
 	if k.FM {
 		return fmt.Sprintf("pi-%04x", k.Service)
 	}
-	return fmt.Sprintf("dvb-%d-%d-%d", k.Network, k.TransportStream, k.Service)
+	return strings.TrimSuffix(fmt.Sprintf("dvb-%d-%d-%d-%s", k.Network, k.TransportStream, k.Service, k.Feed), "-")
 }
 
 func (k Key) compare(o Key) int {
@@ -41,7 +49,7 @@ func (k Key) compare(o Key) int {
 		}
 		return -1
 	}
-	return cmp.Or(cmp.Compare(k.Service, o.Service), cmp.Compare(k.Network, o.Network), cmp.Compare(k.TransportStream, o.TransportStream))
+	return cmp.Or(cmp.Compare(k.Service, o.Service), cmp.Compare(k.Network, o.Network), cmp.Compare(k.TransportStream, o.TransportStream), cmp.Compare(k.Feed, o.Feed))
 }
 
 // Kind is what a service carries.
@@ -63,6 +71,10 @@ type Service struct {
 	// Other says that it is on a multiplex that no tuner is receiving. Its
 	// programme changes are then announced up to 20 s late.
 	Other bool `json:"other_multiplex"`
+	// Scrambled says that its pictures or its sound are encrypted.
+	Scrambled bool `json:"scrambled"`
+	// Heir says that, though its key has a Feed, the plain key and its number mean this service.
+	Heir bool `json:"-"`
 }
 
 // Event is a programme.
@@ -72,6 +84,8 @@ type Event struct {
 	ID          uint16 `json:"id"`
 	Name        string `json:"name"`
 	Description string `json:"description,omitempty"`
+	// Details is the long text, where it says more than Description.
+	Details string `json:"details,omitempty"`
 	// Start is the scheduled start. Where the broadcast has no schedule, leave
 	// it zero: the table then shows time zero.
 	Start time.Time `json:"start,omitzero"`
@@ -80,7 +94,9 @@ type Event struct {
 }
 
 // End returns the scheduled end.
-func (e Event) End() time.Time { return e.Start.Add(time.Duration(e.Seconds) * time.Second) }
+func (e Event) End() time.Time { return e.Start.Add(e.length()) }
+
+func (e Event) length() time.Duration { return time.Duration(e.Seconds) * time.Second }
 
 // Slot is a place in a service's now and next.
 type Slot int
@@ -95,7 +111,8 @@ const (
 type Entry struct {
 	Service
 	// Number is the service's id in STAR. It is Key.Service unless two
-	// networks use that number: the second then has 65536 added, and so on.
+	// networks use that number: the second then has 65536 added, and so on. One
+	// with a Feed, unless it is the Heir, has a multiple added that the Feed fixes.
 	Number int `json:"id"`
 	// Channel is its name in STAR, in lower case. It is empty if the service
 	// has no name, or shares it with one that comes first.
@@ -106,8 +123,14 @@ type Entry struct {
 	TimeZero time.Time `json:"time_zero,omitzero"`
 	// Estimated says that no change was seen, so TimeZero is the scheduled start.
 	Estimated bool `json:"estimated"`
-	// Stale says that reception was lost, and Now may be out of date.
+	// Stale says that reception was lost or the announcements have stopped, and
+	// Now may be out of date.
 	Stale bool `json:"stale"`
+	// Over says, by Slot, that a stale programme is also past its end.
+	Over [2]bool `json:"-"`
+	// FromSchedule says that Now and Next are only what was planned, since the
+	// broadcast does not say what is really on.
+	FromSchedule bool `json:"from_schedule,omitempty"`
 	// SystemTime says that TimeZero is by the system's clock: the service is on
 	// demand, and the box has no broadcast time.
 	SystemTime bool `json:"system_time,omitempty"`

@@ -2,6 +2,7 @@ package programme
 
 import (
 	"cmp"
+	"hash/crc32"
 	"log/slog"
 	"maps"
 	"slices"
@@ -40,6 +41,8 @@ type Table struct {
 	snapshot atomic.Pointer[Snapshot] // nil when out of date
 	unsaved  chan struct{}
 
+	schedules Schedules
+
 	mu       sync.Mutex
 	services map[Key]*service
 	restored map[Key][]airing // from the file, until the service is heard
@@ -56,6 +59,10 @@ type service struct {
 	heard     time.Time // when the present slot was last announced
 	now, next *Event
 	airings   []airing // the programmes seen lately, the present one last
+	stopped   bool     // the announcements have ceased
+	over      [2]bool
+	standIn   standIn
+	planned   time.Time // when the schedule was last looked at
 }
 
 // New returns a table that holds no services, and the time zeros in o.Path.
@@ -96,7 +103,7 @@ func (t *Table) touch() {
 func (t *Table) entries() []Entry {
 	entries := make([]Entry, 0, len(t.services))
 	for _, s := range t.services {
-		e := Entry{Service: s.Service, Now: s.now, Next: s.next, Stale: s.lost}
+		e := Entry{Service: s.Service, Now: s.now, Next: s.next, Stale: s.lost || s.stopped, Over: s.over}
 		e.Other = !s.actual && (s.Other || s.namedBy == "")
 		if s.now != nil {
 			a := s.airings[len(s.airings)-1]
@@ -108,13 +115,16 @@ func (t *Table) entries() []Entry {
 				now.Start, e.Now = e.TimeZero, &now
 			}
 		}
+		if s.standIn != (standIn{}) {
+			s.standIn.fill(&e, s.airings)
+		}
 		entries = append(entries, e)
 	}
 	slices.SortFunc(entries, func(a, b Entry) int {
 		if a.Key.Station != b.Key.Station {
 			return cmp.Compare(a.Key.Station, b.Key.Station)
 		} else if a.Other == b.Other {
-			return a.Key.compare(b.Key)
+			return a.released().compare(b.released())
 		} else if a.Other {
 			return 1
 		}
@@ -128,6 +138,8 @@ func (t *Table) entries() []Entry {
 		}
 		if e.Number = int(e.Key.Service); e.Key.OnDemand() {
 			e.Number += firstOnDemand
+		} else if e.released().Feed != "" {
+			e.Number += int(16+crc32.ChecksumIEEE([]byte(e.Key.Feed))%224) << 16
 		}
 		for numbers[e.Number] {
 			e.Number += 1 << 16
@@ -136,6 +148,14 @@ func (t *Table) entries() []Entry {
 	}
 	slices.SortFunc(entries, func(a, b Entry) int { return cmp.Compare(a.Number, b.Number) })
 	return entries
+}
+
+// released is the key by which a service competes for its name and number.
+func (s Service) released() Key {
+	if s.Heir {
+		return s.Key.Plain()
+	}
+	return s.Key
 }
 
 // service returns the state for a key, or nil if the table is full.
@@ -182,9 +202,30 @@ func (t *Table) SetServices(source string, list []Service) {
 // Forget removes all that only this source told.
 func (t *Table) Forget(source string) {
 	t.Lost(source)
+	t.schedules.forget(source)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.remove(func(s *service) bool { return cmp.Or(s.namedBy, s.source) == source })
+}
+
+// Disown takes back the programmes that a source announced under keys that have
+// proved to be another station's.
+func (t *Table) Disown(source string, keys []Key) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, key := range keys {
+		s := t.services[key]
+		if s == nil || s.source != source {
+			continue
+		}
+		if s.now != nil {
+			s.airings = s.airings[:len(s.airings)-1]
+		}
+		if *s = (service{Service: s.Service, namedBy: s.namedBy, airings: s.airings}); s.namedBy == "" {
+			t.remove(func(o *service) bool { return o == s })
+		}
+		t.touch()
+	}
 }
 
 func (t *Table) remove(gone func(*service) bool) {
@@ -209,6 +250,10 @@ func (t *Table) Lost(source string) {
 			s.lost = true
 			t.touch()
 		}
+		if cmp.Or(s.source, s.namedBy) == source && s.standIn != (standIn{}) && !s.standIn.stale {
+			s.standIn.stale = true
+			t.touch()
+		}
 	}
 }
 
@@ -223,6 +268,9 @@ type Announcement struct {
 	Other bool
 	// At is the arrival, from time.Now.
 	At time.Time
+	// Again says that nothing new was heard: this is what came at At, perhaps
+	// read in another language or time base.
+	Again bool
 }
 
 // Announce takes in what a source says. Repeats are cheap, and expected.
@@ -235,10 +283,11 @@ func (t *Table) Announce(source string, a Announcement) {
 	}
 	// Multiplexes announce a change at different moments. Listening to two
 	// would make the programme flip back and forth.
-	if better := !a.Other && !s.actual; s.source != source && s.source != "" && !s.lost && !better {
+	silent := s.lost || s.stopped
+	if better := !a.Other && !s.actual; s.source != source && s.source != "" && (!silent || a.Again) && !better {
 		return
 	}
-	if s.source == source && s.actual && a.Other && !s.lost {
+	if s.source == source && s.actual && a.Other && (!silent || a.Again) {
 		return
 	}
 	if s.source != source || s.actual == a.Other {
@@ -248,13 +297,19 @@ func (t *Table) Announce(source string, a Announcement) {
 	slot := &s.next
 	if a.Slot == Now {
 		slot = &s.now
-		if s.lost {
-			t.touch()
-		}
-		if a.Event != nil && !equal(s.now, a.Event) {
+		switch {
+		case a.Event == nil || equal(s.now, a.Event):
+		case a.Again && s.now != nil && s.now.ID == a.Event.ID:
+			s.correct(*a.Event)
+		default:
 			t.present(s, *a.Event, a.At)
 		}
-		s.heard, s.lost = a.At, false
+		if !a.Again || s.heard.IsZero() {
+			if silent || s.standIn != (standIn{}) {
+				t.touch()
+			}
+			s.heard, s.lost, s.stopped, s.over, s.standIn = a.At, false, false, [2]bool{}, standIn{}
+		}
 	}
 	if !equal(*slot, a.Event) {
 		*slot = a.Event

@@ -58,13 +58,13 @@ func (a airing) resumes(e Event) bool {
 
 // present makes e the service's latest airing.
 func (t *Table) present(s *service, e Event, at time.Time) {
-	e.Description = ""
+	e.Description, e.Details = "", ""
 	last := len(s.airings) - 1
 	if last >= 0 && s.airings[last].continues(e) {
 		s.airings[last].Event = e
 		return
 	}
-	a := airing{Event: e, at: at, Seen: !s.heard.IsZero() && (!s.lost || at.Sub(s.heard) <= blindAfter)}
+	a := airing{Event: e, at: at, Seen: !s.heard.IsZero() && (!s.lost && !s.stopped || at.Sub(s.heard) <= blindAfter)}
 	if i := slices.IndexFunc(s.airings, func(a airing) bool { return a.resumes(e) }); i >= 0 && s.airings[last].Event.ID != e.ID {
 		a = s.airings[i]
 		a.Event = e
@@ -76,6 +76,16 @@ func (t *Table) present(s *service, e Event, at time.Time) {
 	if a.Seen && s.actual && !s.Key.FM && !s.Key.OnDemand() {
 		t.wantSave()
 	}
+}
+
+// correct replaces the event on air with another reading of it. That may show it
+// to be the one that was on before a restart.
+func (s *service) correct(e Event) {
+	e.Description, e.Details = "", ""
+	if n := len(s.airings); n > 1 && !s.airings[n-1].Seen && s.airings[n-2].continues(e) {
+		s.airings = s.airings[:n-1]
+	}
+	s.airings[len(s.airings)-1].Event = e
 }
 
 // resolve gives an airing its broadcast time, once there is one.

@@ -23,6 +23,8 @@ function current(service) {
       event.start && el("span", { class: "muted small" },
         length > 0 ? `${hourMinute(start)}–${hourMinute(start + length)}` : `since ${hourMinute(start)}`, timed && ` · ${remaining}`)),
     timed && progress(Math.min(1, Math.max(0, elapsed / length)), `Progress of ${event.name}`),
+    service.from_schedule && el("div", { class: "muted small" }, "By the schedule, so less exact"),
+    event.name === "[compressed text]" && el("div", { class: "muted small" }, "To read it, put freesat.t1 and freesat.t2 in the data folder, or in files on the card."),
   ];
 }
 
@@ -33,13 +35,14 @@ function row(service) {
     el("div", { class: "service-name" },
       el("b", name),
       el("div", { class: "muted small" }, [service.key.fm ? "FM" : kinds[service.kind], service.id, service.other_multiplex && "other multiplex"].filter(Boolean).join(" · ")),
-      service.stale && badge("warn", "Not received")),
+      service.scrambled && badge("warn", "Scrambled"),
+      service.stale && badge("warn", "Out of date")),
     el("div", { class: "service-now" }, current(service)),
     el("div", { class: "service-next" }, service.next && [
       el("div", { class: "muted small" }, service.next.start ? `Next at ${hourMinute(service.next.start)}` : "Next"),
       el("div", service.next.name || "Untitled"),
     ]),
-    service.station && playButton(verb, service.station, name));
+    service.station && !service.scrambled && playButton(verb, service.station, name));
 }
 
 /** Shows the services that match the filter; reception says why there may be none. */
