@@ -71,8 +71,10 @@ func TestDevicesWithoutADriverAreNamed(t *testing.T) {
 	}
 	plug("1-1.1", "067b", "2303", ":1.0/modalias")
 	plug("1-1.2", "0b95", "1790", ":1.0/modalias")
-	plug("1-1.3", "0b95", "1790", ":2.0/driver", ":2.1/modalias") // one that also speaks CDC
+	plug("1-1.3", "0b95", "1790", ":2.0/driver", ":2.1/driver") // one that also speaks CDC
 	plug("1-1.4", "2040", "0264", ":1.0/modalias")
+	plug("1-1.6", "0fe6", "9702", ":1.0/driver", ":1.1/modalias")
+	plug("1-1.7", "046d", "0825", ":1.0/driver", ":1.1/modalias")
 	plug("1-1.5", "0403", "6001") // not configured yet
 
 	var names []string
@@ -81,12 +83,12 @@ func TestDevicesWithoutADriverAreNamed(t *testing.T) {
 	}
 	want := []string{
 		"1-1.1 PL2303 serial adapter (USB 067b:2303)", "1-1.2 AX88179 or AX88178A Ethernet adapter (USB 0b95:1790)",
-		"1-1.4 Its own name (USB 2040:0264)", " sound HAT (Maker DAC+)",
+		"1-1.4 Its own name (USB 2040:0264)", "1-1.6 DM9601 or SR9700 Ethernet adapter (USB 0fe6:9702)", " sound HAT (Maker DAC+)",
 	}
 	if !reflect.DeepEqual(names, want) {
 		t.Errorf("got %q, want %q", names, want)
 	}
-	if w := b.Warnings(); len(w) != 3 || !strings.Contains(w[0], "no driver for the PL2303") || !strings.Contains(w[0], "FTDI") {
+	if w := b.Warnings(); len(w) != 4 || !strings.Contains(w[0], "no driver for the PL2303") || !strings.Contains(w[0], "FTDI") {
 		t.Errorf("warnings: %q", w)
 	}
 	if b.onImage = false; len(b.Warnings()) > 0 {

@@ -32,7 +32,7 @@ func lacking(id string) (name, remedy string) {
 		return "PL2303 serial adapter", serial
 	case "0b95:1790", "0b95:178a":
 		return "AX88179 or AX88178A Ethernet adapter", ethernet
-	case "0a46:9601", "0fe6:8101", "0fe6:9700":
+	case "0a46:9601", "0fe6:8101", "0fe6:9700", "0fe6:9702":
 		return "DM9601 or SR9700 Ethernet adapter", ethernet
 	}
 	return "", ""
@@ -46,13 +46,15 @@ func (b *Board) undriven() []Undriven {
 	var found []Undriven
 	for _, file := range b.glob("sys/bus/usb/devices/*-*/idVendor") {
 		dir := path.Dir(file)
-		// Drivers take a device's interfaces, which appear once it is configured.
-		interfaces := b.glob(dir + "/" + path.Base(dir) + ":*")
-		if len(interfaces) == 0 || slices.ContainsFunc(interfaces, b.driven) {
-			continue
-		}
 		id := b.read(file) + ":" + b.read(dir+"/idProduct")
 		name, remedy := lacking(id)
+		// Drivers take a device's interfaces, which appear once it is configured. One
+		// driver is enough, except that an SR9700 may also pose as a CD-ROM.
+		interfaces := b.glob(dir + "/" + path.Base(dir) + ":*")
+		idle := slices.DeleteFunc(slices.Clone(interfaces), b.driven)
+		if len(idle) == 0 || name == "" && len(idle) < len(interfaces) {
+			continue
+		}
 		own := strings.TrimSpace(b.read(dir+"/manufacturer") + " " + b.read(dir+"/product"))
 		found = append(found, Undriven{fmt.Sprintf("%s (USB %s)", cmp.Or(name, own, "device"), id), path.Base(dir), remedy})
 	}
