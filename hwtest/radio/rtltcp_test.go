@@ -77,4 +77,13 @@ func TestPageScansAndPlays(t *testing.T) {
 	b.Click("#stations tbody tr:nth-child(2) button[aria-label]")
 	playing("wfm-95050")
 	b.Wait(`document.querySelector("#dial").textContent.includes("95.05 MHz") && document.querySelectorAll("figure .line").length === 2`)
+
+	b.Type("#tune input", "942")
+	b.Click("#tune button")
+	b.WaitText("942 MHz is outside")
+	b.Errors() // the refusal
+	b.Screenshots("radio-typed")
+	b.Type("#tune input", "94,2")
+	b.Click("#tune button")
+	playing("wfm-94200")
 }
