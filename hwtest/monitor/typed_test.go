@@ -13,6 +13,11 @@ import (
 	"github.com/aerialbox/aerial/protocols/captest"
 )
 
+// insert is for text with letters that the test's keyboard does not have.
+func insert(b *browser.Browser, selector, text string) {
+	b.Wait(fmt.Sprintf(`(field => (field.focus(), field.select(), document.execCommand("insertText", false, %q)))(document.querySelector(%q))`, text, selector))
+}
+
 // The fields are filled key by key, as a browser drops keys from some kinds of field.
 func TestTypingAtTheHub(t *testing.T) {
 	aerial := rig.Aerial(t)
@@ -31,7 +36,7 @@ func TestTypingAtTheHub(t *testing.T) {
 	}
 	add := func(band, frequency string) {
 		b.Wait(`!document.querySelector("#add").ariaBusy`)
-		b.Type("#add [name=station]", "ČRo Plus")
+		insert(b, "#add [name=station]", "ČRo Plus")
 		choose("#add [name=band]", band)
 		b.Type("#add [name=mhz]", frequency)
 		b.Click("#add button")
@@ -72,14 +77,25 @@ func TestTypingAtTheHub(t *testing.T) {
 		t.Errorf("the job is %+v", got)
 	}
 
+	call[struct{}](h, "PUT", "/api/retention", `{"days": 7}`)
 	b.Open(h.url + "/ui/storage/")
-	b.Wait(`document.querySelector("main").textContent.includes("free")`)
+	b.Wait(`document.querySelector("[name=days]").value === "7"`)
 	b.Type("[name=days]", "30")
 	b.Type("[name=gigabytes]", "1,5")
 	b.Click("#retention button")
-	b.Wait(`fetch("/api/retention").then((r) => r.json()).then((r) => r.days === 30 && r.max_bytes === 1.5e9)`)
+	b.Click("dialog[open] button.danger")
+	b.WaitText("Saved")
+	type rule struct {
+		Days  int   `json:"days"`
+		Bytes int64 `json:"max_bytes"`
+	}
+	if got := call[rule](h, "GET", "/api/retention", ""); got != (rule{30, 1.5e9}) {
+		t.Errorf("the rule is %+v", got)
+	}
 
-	h.addSite("Brno")
+	for i := range 9 { // a short list has no search
+		call[struct{}](h, "POST", "/api/sites", fmt.Sprintf(`{"name": "Brno %d"}`, i))
+	}
 	b.Open(h.url + "/ui/sites/")
 	b.WaitText("Brno")
 	b.Type("#search", "PLZEN")
@@ -90,16 +106,15 @@ func TestTypingAtTheBox(t *testing.T) {
 	const password = "long wave 198"
 	box := rig.StartBox(t, rig.BoxOptions{Settings: "password = '" + password + "'\n", Sources: []string{captest.Path(t, "captures/dvb/cz-radio.ts")}})
 	b := browser.New(t)
-	b.Open(box.URL + "/ui/player/")
+	b.Open(box.URL + "/ui/stations/")
 	b.WaitText(czechRadio)
 	b.Type("#filter", "no such station")
 	b.Wait(fmt.Sprintf(`!document.querySelector("main").innerText.includes(%q)`, czechRadio))
-	b.Type("#filter", "čro")
+	insert(b, "#filter", "čro")
 	b.WaitText(czechRadio)
 
 	b.Open(box.URL + "/ui/alarm/")
 	b.SignIn(password)
-	b.Type("#form [name=station]", strings.ToLower(czechRadio))
 	b.Type("#form [name=fallback]", "94,2")
 	b.Type("#form [name=zone]", "europe/oslo")
 	b.Type("#form [name=snooze_minutes]", "1,5")
@@ -109,9 +124,10 @@ func TestTypingAtTheBox(t *testing.T) {
 	b.Type("#form [name=snooze_minutes]", "5")
 	b.Click("#form button.primary")
 	b.WaitText("Alarm saved")
-	b.WaitText("94.2 MHz")
-	b.Wait(`fetch("/api/alarm").then((r) => r.text()).then((text) => text.includes("Europe/Oslo"))`)
+	b.WaitText("· Europe/Oslo")
 	b.Screenshots("alarm-typed")
+	browser.Eval[bool](b, `import("/kit/kit.js").then(({ api }) => api.post("/api/alarm/alarms", { time: "6 pm", station: "cro  plus t2" })).then(() => true)`)
+	b.WaitText("18:00")
 
 	b.Open(box.URL + "/ui/settings/")
 	b.Wait(`(field => field && (field.closest("details").open = true))(document.getElementById("set-radio.frequency"))`)

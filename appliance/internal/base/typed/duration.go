@@ -34,10 +34,8 @@ func duration(typed string, inSeconds bool) (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	sign := time.Duration(1)
-	if rest, negative := strings.CutPrefix(text, "-"); negative {
-		sign, text = -1, rest
-	} else {
+	text, negative := strings.CutPrefix(text, "-")
+	if !negative {
 		text = strings.TrimPrefix(text, "+")
 	}
 	text = strings.TrimSpace(text)
@@ -58,7 +56,10 @@ func duration(typed string, inSeconds bool) (time.Duration, error) {
 	if errors.Is(err, errNoTerm) {
 		return 0, fmt.Errorf("%q is not a length of time; write each number with its unit, such as 90s, 15m or 1h30m", typed)
 	}
-	return sign * total, err
+	if negative {
+		total = -total
+	}
+	return total, err
 }
 
 var errNoTerm = errors.New("no number with a unit")
