@@ -206,7 +206,7 @@ func (s *Source) set(key, value string) (ok bool, want string) {
 		}
 		if number < 2200 && !hasUnit {
 			// A whole number off its band is more likely 198 kHz, or 94.2 without its point.
-			if _, err := typed.Frequency(value, string(cmp.Or(s.band, fm.WFM))); err != nil && number >= 30 && number == math.Trunc(number) {
+			if _, err := typed.Frequency(value, string(cmp.Or(s.band, fm.WFM))); err != nil && number >= 30 && !strings.ContainsAny(value, ".,") {
 				return false, fmt.Sprintf("its unit, as in %[1]sk or %[1]sM", value)
 			}
 			number *= 1e6

@@ -77,11 +77,7 @@ func TestFrequencyReadsBackInEveryForm(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		hz := rapid.Int64Range(10_000, 1_766_000_000).Draw(t, "hz")
 		for _, written := range []string{fmt.Sprint(hz), FormatFrequency(hz), fmt.Sprintf("%.6f", float64(hz)/1e6), fmt.Sprintf("%.3fk", float64(hz)/1e3)} {
-			s, err := ParseSource("rds:x?freq="+written, settings.DefaultRadio())
-			if strings.HasSuffix(written, ".000000") && (hz < 87e6 || hz > 108e6) && err != nil && strings.Contains(err.Error(), "its unit") {
-				continue // a bare whole number off the FM band may as well be kilohertz
-			}
-			if err != nil || s.frequency != hz {
+			if s, err := ParseSource("rds:x?freq="+written, settings.DefaultRadio()); err != nil || s.frequency != hz {
 				t.Fatalf("%s: %d, %v", written, s.frequency, err)
 			}
 		}
