@@ -69,8 +69,27 @@ type Signal struct {
 	// Stereo and Silent are for an analogue station.
 	Stereo bool `json:"stereo,omitempty"`
 	Silent bool `json:"silent,omitempty"`
+	// FM is set for broadcast FM.
+	FM *FM `json:"fm,omitempty"`
 	// Warning is anything else that people should know, such as a distrusted clock.
 	Warning string `json:"warning,omitempty"`
+}
+
+// FM describes the modulation of a broadcast FM station.
+type FM struct {
+	// Deviation is the peak of the last second, and Pilot the pilot's share, in kHz.
+	Deviation float64 `json:"deviation_khz"`
+	Pilot     float64 `json:"pilot_khz"`
+	// MPXPower is over the last minute, in dBr as ITU-R BS.412 defines it.
+	MPXPower float64 `json:"mpx_power_dbr"`
+	// Clean says that the signal is good enough for those three to mean anything:
+	// noise adds to the deviation.
+	Clean    bool `json:"clean"`
+	HasPilot bool `json:"has_pilot"`
+	// RDS says that groups are arriving. PI is four hex digits.
+	RDS bool   `json:"rds"`
+	PI  string `json:"pi,omitempty"`
+	PS  string `json:"ps,omitempty"`
 }
 
 // Info describes a receiver.
