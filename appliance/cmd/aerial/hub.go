@@ -12,7 +12,9 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/mail"
+	"github.com/aerialbox/aerial/appliance/internal/base/typed"
 	"github.com/aerialbox/aerial/appliance/internal/hub"
 )
 
@@ -41,13 +43,15 @@ func (c *hubCmd) with(o hub.Options, f func(*hub.Hub) error) error {
 }
 
 type hubServeCmd struct {
-	Listen   string `placeholder:"ADDR" default:":8090" help:"The address to listen on (default: ${default})."`
-	URL      string `placeholder:"URL" help:"Where people reach the hub, for the links in mail."`
-	TLS      bool   `help:"Serve HTTPS with a self-signed certificate, and print its key for the sites."`
-	TLSCert  string `placeholder:"FILE" and:"certificate" help:"Serve HTTPS with this certificate, in PEM."`
-	TLSKey   string `placeholder:"FILE" and:"certificate" help:"The certificate's private key."`
-	SMTP     string `placeholder:"URL" env:"AERIAL_SMTP" help:"The mail server: smtp://[USER:PASSWORD@]HOST[:PORT], or smtps://…."`
-	MailFrom string `placeholder:"ADDRESS" default:"aerial@localhost" help:"The sender of mail (default: ${default})."`
+	Listen    string `placeholder:"ADDR" default:":8090" help:"The address to listen on (default: ${default})."`
+	URL       string `placeholder:"URL" help:"Where people reach the hub, for the links in mail."`
+	TLS       bool   `help:"Serve HTTPS with a self-signed certificate, and print its key for the sites."`
+	TLSCert   string `placeholder:"FILE" and:"certificate" help:"Serve HTTPS with this certificate, in PEM."`
+	TLSKey    string `placeholder:"FILE" and:"certificate" help:"The certificate's private key."`
+	SMTP      string `placeholder:"URL" env:"AERIAL_SMTP" help:"The mail server: smtp://[USER:PASSWORD@]HOST[:PORT], or smtps://…."`
+	MailFrom  string `placeholder:"ADDRESS" default:"aerial@localhost" help:"The sender of mail (default: ${default})."`
+	AlertMail string `placeholder:"ADDRESSES" help:"Who is mailed each alert."`
+	Webhook   string `placeholder:"URL" env:"AERIAL_WEBHOOK" help:"Where each alert is posted: Slack, Teams, ntfy, or a URL that takes JSON."`
 }
 
 func (c *hubServeCmd) Run(ctx context.Context, parent *hubCmd) (err error) {
@@ -59,6 +63,18 @@ func (c *hubServeCmd) Run(ctx context.Context, parent *hubCmd) (err error) {
 	if c.SMTP != "" {
 		if o.Mail, err = mail.NewSender(c.SMTP, c.MailFrom); err != nil {
 			return err
+		}
+	}
+	if c.AlertMail != "" {
+		if o.AlertMail, err = typed.Addresses(c.AlertMail); err != nil {
+			return fmt.Errorf("--alert-mail: %w", err)
+		} else if o.Mail == nil {
+			return errors.New("--alert-mail needs a mail server: give one with --smtp")
+		}
+	}
+	if c.Webhook != "" {
+		if o.Webhook, err = alert.NewWebhook(c.Webhook); err != nil {
+			return fmt.Errorf("--webhook: %w", err)
 		}
 	}
 	listener, err := net.Listen("tcp", c.Listen)
@@ -132,7 +148,10 @@ func (c *hubBackupCmd) Run(parent *hubCmd) (err error) {
 		defer os.Remove(out.Name())
 		defer out.Close()
 	}
-	recordings, missing, err := hub.Backup(parent.Data, out)
+	copied, err := hub.Backup(parent.Data, out)
+	if _, absent := os.Stat(c.File); len(copied.Damaged) > 0 && c.File != "-" && absent == nil {
+		c.File += ".new" // the old backup may hold the only good copy
+	}
 	if err == nil && c.File != "-" {
 		if err = errors.Join(out.Sync(), out.Close()); err == nil {
 			err = os.Rename(out.Name(), c.File)
@@ -141,9 +160,12 @@ func (c *hubBackupCmd) Run(parent *hubCmd) (err error) {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "Backed up the database and %d recordings.\n", recordings)
-	if len(missing) > 0 {
-		fmt.Fprintf(os.Stderr, "The recordings of these jobs were not on the disk: %v\n", missing)
+	fmt.Fprintf(os.Stderr, "Backed up the database and %d recordings.\n", copied.Recordings)
+	if len(copied.Missing) > 0 {
+		fmt.Fprintf(os.Stderr, "The recordings of these jobs were not on the disk: %v\n", copied.Missing)
+	}
+	if len(copied.Damaged) > 0 {
+		return fmt.Errorf("the recordings of jobs %v are damaged: they no longer match their checksums, on the disk or in %s; copy them from an older backup, or delete them", copied.Damaged, c.File)
 	}
 	return nil
 }

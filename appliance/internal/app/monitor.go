@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/disk"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor"
@@ -22,12 +23,13 @@ func (b *box) monitorPart() part.Part {
 func startSite(env *part.Env) (part.Run, error) {
 	last := env.Settings
 	if last.Monitor.Hub == "" {
+		env.Alerts.Clear(alert.Delivery, "", time.Now())
 		monitor.Register(env.Routes, nil)
 		return nil, nil
 	}
 	site, err := monitor.New(monitor.Options{
 		Dir: filepath.Join(env.DataDir, "monitor"), Port: env.BasePort,
-		Catalogue: env.Catalogue, Now: env.Wall.Now, Free: disk.Free, Log: env.Log,
+		Catalogue: env.Catalogue, Alerts: env.Alerts, Now: env.Wall.Now, Free: disk.Free, Log: env.Log,
 	}, siteConfig(last))
 	if err != nil {
 		return nil, err

@@ -2,7 +2,9 @@ package hub
 
 import (
 	"errors"
+	"maps"
 	"net/http"
+	"slices"
 	"strconv"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
@@ -14,6 +16,11 @@ import (
 func (h *Hub) api() map[string]http.Handler {
 	return map[string]http.Handler{
 		"GET /api/status": web.Get(h.status),
+
+		"GET /api/wall":                     web.Get(h.wall),
+		"GET /api/alerts":                   web.WithQuery("site offset limit", web.Get(h.listAlerts)),
+		"POST /api/alerts/{id}/acknowledge": web.Get(h.acknowledge),
+		"POST /api/alerts/test":             web.Call(h.testChannel),
 
 		"GET /api/sites":                              web.Get(h.listSites),
 		"POST /api/sites":                             web.Call(h.createSite),
@@ -121,11 +128,16 @@ type statusView struct {
 	// Mail says that a mail server is set.
 	Mail       bool `json:"mail"`
 	UnsentMail int  `json:"unsent_mail"`
+	// Alerts counts those that are raised, and Channels lists the ways they are sent.
+	Alerts   int          `json:"alerts"`
+	Channels []db.Channel `json:"alert_channels"`
 }
 
 func (h *Hub) status(*http.Request) (statusView, error) {
 	usage, usageErr := h.db.Usage()
 	unsent, mailErr := h.db.UnsentMail()
 	free, freeErr := h.opts.Free(h.opts.Dir)
-	return statusView{version.String(), usage, free, h.opts.Mail != nil, unsent}, errors.Join(usageErr, mailErr, freeErr)
+	alerts, alertsErr := h.db.PresentAlerts()
+	channels := append([]db.Channel{}, slices.Sorted(maps.Keys(h.channels()))...)
+	return statusView{version.String(), usage, free, h.opts.Mail != nil, unsent, len(alerts), channels}, errors.Join(usageErr, mailErr, freeErr, alertsErr)
 }

@@ -48,6 +48,11 @@ type jobView struct {
 	Status  int    `json:"status"`
 	State   string `json:"state"`
 	Comment string `json:"comment,omitempty"`
+	// Verdict is set once the job is over. Reason says what is wrong or was not
+	// checked, and Length is that of the recording.
+	Verdict db.Verdict `json:"verdict,omitempty"`
+	Reason  string     `json:"reason,omitempty"`
+	Length  *float64   `json:"recorded_s,omitempty"`
 	// File and Stream are the site's words.
 	File   string `json:"file,omitempty"`
 	Stream string `json:"stream,omitempty"`
@@ -59,7 +64,11 @@ type jobView struct {
 
 func (h *Hub) jobView(j db.Job) jobView {
 	v := jobView{Number: j.Number, orderView: viewOfOrder(j), Series: j.Series,
-		Status: j.Status.Code(), State: stateNames()[j.Status.State], Comment: j.Status.Comment, File: j.File, Stream: j.Stream}
+		Status: j.Status.Code(), State: stateNames()[j.Status.State], Comment: j.Status.Comment, File: j.File, Stream: j.Stream,
+		Verdict: j.Verdict, Reason: j.Reason}
+	if j.Length.Valid {
+		v.Length = &j.Length.V
+	}
 	if stream := h.live.find(j.Number); stream != nil && !j.Over() {
 		v.Live, v.Listeners = fmt.Sprintf("/live/%d", j.Number), stream.original.Listeners()+stream.audio.Listeners()
 	}

@@ -16,12 +16,14 @@ import (
 )
 
 type recordingView struct {
-	Job      jobView          `json:"job"`
-	Format   extension.Format `json:"format"`
-	Bytes    int64            `json:"bytes"`
-	SHA256   string           `json:"sha256"`
-	Received time.Time        `json:"received"`
-	Keep     bool             `json:"keep"`
+	Job    jobView          `json:"job"`
+	Format extension.Format `json:"format"`
+	Bytes  int64            `json:"bytes"`
+	// Fault is set if the file at the hub is not the one that was delivered.
+	Fault    db.Fault  `json:"fault,omitempty"`
+	SHA256   string    `json:"sha256"`
+	Received time.Time `json:"received"`
+	Keep     bool      `json:"keep"`
 	// File is the path of the recording itself.
 	File string `json:"file"`
 	// Audio is the path of its sound for a browser. Until there is one, or if
@@ -44,7 +46,7 @@ type waveformView struct {
 
 func (h *Hub) recordingView(r db.Recording) recordingView {
 	base := fmt.Sprintf("/api/recordings/%d", r.Job.Number)
-	v := recordingView{Job: h.jobView(r.Job), Format: r.Format, Bytes: r.Bytes, SHA256: r.SHA256, Received: r.Received, Keep: r.Keep, File: base + "/file"}
+	v := recordingView{Job: h.jobView(r.Job), Format: r.Format, Bytes: r.Bytes, Fault: r.Fault, SHA256: r.SHA256, Received: r.Received, Keep: r.Keep, File: base + "/file"}
 	switch r.Preview {
 	case db.PreviewReady:
 		v.Audio = base + "/audio"

@@ -33,36 +33,46 @@ type manifest struct {
 	SHA256 map[string]string `json:"sha256"`
 }
 
+// Copied says what a backup holds.
+type Copied struct {
+	Recordings int
+	// Missing are the jobs whose files could not be found. Damaged are those whose
+	// files were copied, but are no longer what the site delivered.
+	Missing, Damaged []int64
+}
+
 // Backup writes the database, the recordings, the password and the certificate
-// of the hub in dir to w. The hub may be running. It returns how many
-// recordings it wrote, and the jobs whose files it could not find.
-func Backup(dir string, w io.Writer) (recordings int, missing []int64, err error) {
+// of the hub in dir to w. The hub may be running.
+func Backup(dir string, w io.Writer) (c Copied, err error) {
 	if _, err := os.Stat(filepath.Join(dir, databaseFile)); err != nil {
-		return 0, nil, fmt.Errorf("%s is not a hub's data folder: %w", dir, err)
+		return c, fmt.Errorf("%s is not a hub's data folder: %w", dir, err)
 	}
 	scratch, err := os.MkdirTemp(dir, ".backup-")
 	if err != nil {
-		return 0, nil, err
+		return c, err
 	}
 	defer os.RemoveAll(scratch)
 	files, err := snapshot(dir, scratch)
 	if err != nil {
-		return 0, nil, fmt.Errorf("copying the database: %w", err)
+		return c, fmt.Errorf("copying the database: %w", err)
 	}
 	archive, m := tar.NewWriter(w), manifest{backupVersion, time.Now().UTC(), map[string]string{}}
 	if err := m.add(archive, scratch, databaseFile); err != nil {
-		return 0, nil, err
+		return c, err
 	}
 	for _, name := range []string{PasswordFile, CertificateFile} {
 		if err := m.add(archive, dir, name); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return 0, nil, err
+			return c, err
 		}
 	}
 	for _, f := range files {
-		if err := m.add(archive, dir, recordingName(f.Job, f.Format)); errors.Is(err, fs.ErrNotExist) {
-			missing = append(missing, f.Job)
+		name := recordingName(f.Job, f.Format)
+		if err := m.add(archive, dir, name); errors.Is(err, fs.ErrNotExist) {
+			c.Missing = append(c.Missing, f.Job)
 		} else if err != nil {
-			return 0, nil, err
+			return c, err
+		} else if m.SHA256[name] != f.SHA256 {
+			c.Damaged = append(c.Damaged, f.Job)
 		}
 	}
 	text, err := json.Marshal(m)
@@ -72,7 +82,8 @@ func Backup(dir string, w io.Writer) (recordings int, missing []int64, err error
 	if err == nil {
 		_, err = archive.Write(text)
 	}
-	return len(files) - len(missing), missing, errors.Join(err, archive.Close())
+	c.Recordings = len(files) - len(c.Missing)
+	return c, errors.Join(err, archive.Close())
 }
 
 // snapshot copies the database into scratch, and lists the copy's recordings.
@@ -138,7 +149,7 @@ func Restore(dir string, r io.Reader) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(restored.SkipNumbers(numberGap), restored.ForgetPreviews(), restored.Close()); err != nil {
+	if err := errors.Join(restored.SkipNumbers(numberGap, time.Now()), restored.ForgetPreviews(), restored.Close()); err != nil {
 		return err
 	}
 	for _, name := range []string{recordingsDir, PasswordFile, CertificateFile, databaseFile} {

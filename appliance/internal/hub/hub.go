@@ -13,8 +13,10 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/disk"
 	"github.com/aerialbox/aerial/appliance/internal/base/mail"
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
@@ -47,6 +49,10 @@ type Options struct {
 	Password string
 	// Mail is nil if none is to be sent.
 	Mail *mail.Sender
+	// AlertMail are the addresses that hear of alerts, if Mail is set.
+	AlertMail []string
+	// Webhook, if not nil, is sent every change to an alert.
+	Webhook *alert.Webhook
 	// URL is where people reach the hub, for the links in mail.
 	URL string
 	// Free returns the bytes free on the disk that holds a folder.
@@ -61,6 +67,10 @@ type Hub struct {
 	uploads *tus.Server
 	wakes   wakes
 	live    liveJobs
+	callers callers
+	started time.Time
+	// refused is the size of the last recording that Admit turned away.
+	refused atomic.Int64
 
 	// Each of these has room for one nudge.
 	previewNow, mailNow, choresNow chan struct{}
@@ -86,8 +96,11 @@ func Open(o Options) (*Hub, error) {
 	if err != nil {
 		return nil, err
 	}
-	h := &Hub{opts: o, db: database, previewNow: make(chan struct{}, 1), mailNow: make(chan struct{}, 1), choresNow: make(chan struct{}, 1)}
+	h := &Hub{opts: o, db: database, started: time.Now(), previewNow: make(chan struct{}, 1), mailNow: make(chan struct{}, 1), choresNow: make(chan struct{}, 1)}
 	h.uploads = &tus.Server{Dir: filepath.Join(o.Dir, uploadsDir), Shelf: shelf{h}, Log: o.Log}
+	for channel := range h.channels() {
+		database.Channels = append(database.Channels, channel)
+	}
 	h.Handler = h.routes()
 	return h, nil
 }
@@ -113,8 +126,8 @@ func openDatabase(dir string) (*db.DB, error) {
 // Close closes the database. Call it after Run and the last request.
 func (h *Hub) Close() error { return h.db.Close() }
 
-// Run sends mail, makes previews, extends repeating jobs and applies retention,
-// until ctx ends.
+// Run watches the sites, sends mail and alerts, makes previews, checks recordings,
+// extends repeating jobs and applies retention, until ctx ends.
 func (h *Hub) Run(ctx context.Context) {
 	var wg sync.WaitGroup
 	wg.Go(func() { h.every(ctx, 2*time.Second, nil, "storing the sites' checks", h.db.Flush) })
@@ -122,6 +135,15 @@ func (h *Hub) Run(ctx context.Context) {
 	wg.Go(func() {
 		h.every(ctx, time.Minute, h.previewNow, "making previews", func() error { return h.makePreviews(ctx) })
 	})
+	wg.Go(func() {
+		h.every(ctx, time.Second, nil, "looking for faults", func() error { return h.survey(time.Now()) })
+	})
+	wg.Go(func() {
+		h.every(ctx, 15*time.Second, nil, "checking recordings", func() error { return h.checkRecordings(ctx) })
+	})
+	for channel, send := range h.channels() {
+		wg.Go(func() { h.carry(ctx, channel, send) })
+	}
 	if h.opts.Mail != nil {
 		wg.Go(func() {
 			h.every(ctx, 10*time.Second, h.mailNow, "sending mail", func() error { return h.sendMail(ctx) })
@@ -147,7 +169,8 @@ func (h *Hub) every(ctx context.Context, interval time.Duration, nudged <-chan s
 func (h *Hub) chores() error {
 	now := time.Now()
 	// Retention goes first: on a full disk it makes room for the rest.
-	return errors.Join(h.applyRetention(now), h.uploads.Sweep(now), h.db.ExtendSeries(now), h.db.FailUncollected(now), h.db.DropOldMail(now))
+	return errors.Join(h.applyRetention(now), h.uploads.Sweep(now), h.db.ExtendSeries(now), h.db.FailUncollected(now), h.db.DropOldMail(now),
+		h.db.DropOldNotices(now), h.db.DropOldAlerts())
 }
 
 func (h *Hub) routes() http.Handler {
@@ -168,6 +191,7 @@ func (h *Hub) routes() http.Handler {
 	for pattern, handler := range h.api() {
 		operators.Guarded(pattern, handler)
 	}
+	operators.Guarded("GET /metrics", web.Gives("text/plain", h.metrics().ServeHTTP))
 	for _, page := range pages.List() {
 		operators.Page(page)
 	}

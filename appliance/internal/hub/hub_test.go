@@ -217,9 +217,9 @@ func TestBackupAndRestore(t *testing.T) {
 	b := newBench(t, Options{})
 	b.deliver("some sound")
 	var archive bytes.Buffer
-	n, missing, err := Backup(b.opts.Dir, &archive)
-	if must(t, err); n != 1 || len(missing) > 0 {
-		t.Fatalf("%d recordings, and %v missing", n, missing)
+	copied, err := Backup(b.opts.Dir, &archive)
+	if must(t, err); copied.Recordings != 1 || len(copied.Missing)+len(copied.Damaged) > 0 {
+		t.Fatalf("%+v", copied)
 	}
 	dir := t.TempDir()
 	for name, bad := range map[string][]byte{

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/mail"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/hub/db"
@@ -21,25 +22,35 @@ func (h *Hub) sendMail(ctx context.Context) error {
 			return err
 		}
 		for _, m := range due {
-			if err := h.send(ctx, h.message(m.Job), m.Job.Number); err != nil {
+			if err := h.send(ctx, h.message(m.Job)); err != nil {
+				if m.Tries > 0 {
+					err = errors.Join(err, h.failing(db.ByMail, err))
+				}
 				wait := supervise.BackOff(m.Tries+1, 10*time.Second, time.Hour)
 				return errors.Join(err, h.db.MailLater(m.ID, time.Now().Add(wait)))
 			}
-			if err := h.db.MailDone(m.ID); err != nil {
+			if err := errors.Join(h.db.MailDone(m.ID), h.failing(db.ByMail, nil)); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-// send returns an error if the message should be tried again.
-func (h *Hub) send(ctx context.Context, m mail.Message, job int64) error {
+// send returns an error if the message should be tried again. One that is
+// refused for good raises an alert, until mail to that address gets through.
+func (h *Hub) send(ctx context.Context, m mail.Message) error {
 	err := h.opts.Mail.Send(ctx, m)
-	if !errors.Is(err, mail.ErrRejected) {
+	rejected := errors.Is(err, mail.ErrRejected)
+	if err != nil && !rejected {
 		return err
 	}
-	if len(m.To) == 1 {
-		h.opts.Log.Warn("the mail server refused a message for good", "job", job, "error", err)
+	if !rejected || len(m.To) == 1 {
+		for _, address := range m.To {
+			text := fmt.Sprintf("The mail server refused %q to %s, and it will not be tried again: %v", m.Subject, address, err)
+			if err := h.db.SetAlert(ownAlert(alert.Mail, address, clip(text, maxAlertText)), rejected, time.Now()); err != nil {
+				h.opts.Log.Error("cannot store an alert about mail", "to", address, "refused", rejected, "error", err)
+			}
+		}
 		return nil
 	}
 	// One wrong address stops the whole message, and must not cost the others theirs.
@@ -47,15 +58,24 @@ func (h *Hub) send(ctx context.Context, m mail.Message, job int64) error {
 	for _, address := range m.To {
 		single := m
 		single.To = []string{address}
-		errs = append(errs, h.send(ctx, single, job))
+		errs = append(errs, h.send(ctx, single))
 	}
 	return errors.Join(errs...)
 }
 
 func (h *Hub) message(job db.Job) mail.Message {
-	outcome := "is complete"
+	outcome, verdict := "needs attention", string(job.Verdict)
 	if job.Status.State == webradio.Failed {
 		outcome = "failed"
+	} else if job.Verdict == db.OK {
+		outcome = "is complete"
+	}
+	if job.Length.Valid {
+		verdict += fmt.Sprintf(", %s of %s", db.Spell(job.Length.V), job.End().Sub(job.Start))
+	}
+	subject := fmt.Sprintf("Job %d %s: %s at %s [%s]", job.Number, outcome, job.Station, job.Site, verdict)
+	if job.Verdict != db.OK {
+		subject += " " + strings.Join(strings.Fields(clip(job.Reason, 120)), " ")
 	}
 	var b strings.Builder
 	line := func(label, value string) {
@@ -64,7 +84,8 @@ func (h *Hub) message(job db.Job) mail.Message {
 		}
 	}
 	fmt.Fprintf(&b, "Job %d %s.\n\n", job.Number, outcome)
-	line("Reason", job.Status.Comment)
+	line("Verdict", string(job.Verdict))
+	line("Reason", job.Reason)
 	line("Title", job.Title)
 	line("Site", job.Site)
 	line("Station", job.Station)
@@ -79,6 +100,5 @@ func (h *Hub) message(job db.Job) mail.Message {
 	case !job.Recorded:
 		line("At site", job.File)
 	}
-	return mail.Message{To: job.Recipients(), Body: b.String(), ID: fmt.Sprintf("job-%d-%d", job.Number, job.Start.Unix()),
-		Subject: fmt.Sprintf("Job %d %s: %s at %s", job.Number, outcome, job.Station, job.Site)}
+	return mail.Message{To: job.Recipients(), Body: b.String(), Subject: subject, ID: fmt.Sprintf("job-%d-%d-%s", job.Number, job.Start.Unix(), job.Verdict)}
 }

@@ -63,7 +63,7 @@ func TestMailIsRetriedAndStaysText(t *testing.T) {
 	subject, err := new(mime.WordDecoder).DecodeHeader(m.Header.Get("Subject"))
 	body, err2 := io.ReadAll(quotedprintable.NewReader(m.Body))
 	must(t, err, err2)
-	if subject != "Job 1 failed: ČRo Plus at A" || m.Header.Get("To") != "<ann@example.org>" || !strings.Contains(string(body), "no signal: aerial down") {
+	if subject != "Job 1 failed: ČRo Plus at A [missed] no signal: aerial down" || m.Header.Get("To") != "<ann@example.org>" || !strings.Contains(string(body), "no signal: aerial down") {
 		t.Errorf("%q to %q: %s", subject, m.Header.Get("To"), body)
 	}
 

@@ -22,9 +22,10 @@ type backend struct{ *Hub }
 func (h *Hub) protocol() http.Handler {
 	b := backend{h}
 	handler := &webradio.Handler{Backend: b, Log: h.opts.Log, Extensions: map[string]webradio.Extension{
-		extension.RequestHello:  inJSON(b.hello),
-		extension.RequestReport: inJSON(b.report),
-		extension.RequestWait:   b.wait,
+		extension.RequestHello:   inJSON(b.hello),
+		extension.RequestReport:  inJSON(b.report),
+		extension.RequestRecover: inJSON(b.recover),
+		extension.RequestWait:    b.wait,
 	}}
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		// The deadline also ends a held request, so it is well past WaitLimit.
@@ -128,14 +129,28 @@ func (b backend) hello(ctx context.Context, host string, hello extension.Hello) 
 		err = b.db.SetScan(site, clip(hello.ScanDigest, 64), found[:min(len(found), extension.MaxStations)])
 	}
 	w = extension.Welcome{Version: extension.Version, Uploads: "uploads/", Live: "live/"}
-	var digestErr error
+	var digestErr, epochErr error
 	w.ScanDigest, digestErr = b.db.ScanDigest(site)
+	w.Epoch, epochErr = b.db.Epoch()
+	healthErr := b.takeHealth(siteauth.Site(ctx), hello, time.Now())
+	w.TookAlerts = healthErr == nil
 	// A Welcome is owed even if the disk is full: without one the site would
 	// conclude that this hub takes no uploads.
-	if err := errors.Join(err, digestErr, b.db.SetOwnZone(site, hello.Zone), b.db.Reconcile(site, hello.Jobs, hello.Horizon)); err != nil {
+	if err := errors.Join(err, digestErr, epochErr, healthErr, b.db.SetOwnZone(site, hello.Zone), b.db.Reconcile(site, hello.Jobs, hello.Horizon)); err != nil {
 		b.opts.Log.Error("cannot store what a site says of itself", "site", host, "error", err)
 	}
 	return w, nil
+}
+
+func (b backend) recover(ctx context.Context, host string, orders []extension.Order) (done, error) {
+	site, err := caller(ctx, host)
+	if err != nil {
+		return done{}, err
+	}
+	if len(orders) > extension.MaxOrders {
+		return done{}, &webradio.Error{Message: fmt.Sprintf("send at most %d jobs in one request", extension.MaxOrders)}
+	}
+	return done{}, b.db.Recover(site, orders, time.Now())
 }
 
 func (b backend) report(ctx context.Context, host string, r extension.Report) (receipt extension.Receipt, err error) {
@@ -158,7 +173,8 @@ func (b backend) report(ctx context.Context, host string, r extension.Report) (r
 	}
 	// The report is stored before the receipt lets the site delete its own.
 	if held.SHA256 == r.SHA256 {
-		err = b.db.SetReport(r)
+		defer supervise.Nudge(b.mailNow)
+		err = b.db.SetReport(r, time.Now())
 	}
 	return extension.Receipt{Job: r.Job, SHA256: held.SHA256}, err
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/hub/siteauth"
 	"github.com/aerialbox/aerial/appliance/internal/hub/tus"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
+	"github.com/aerialbox/aerial/appliance/internal/web"
 )
 
 // reserve is the space that uploads leave for the database.
@@ -51,7 +52,7 @@ func (s shelf) Owns(r *http.Request, job int64) (bool, error) {
 }
 
 // Held counts a recording that was deleted on purpose, but not one that has
-// gone missing: the site may still have that.
+// gone missing or bad: the site may still have that.
 func (s shelf) Held(job int64) (*tus.Upload, error) {
 	r, err := s.db.Recording(job)
 	if errors.Is(err, db.ErrNotFound) {
@@ -59,10 +60,10 @@ func (s shelf) Held(job int64) (*tus.Upload, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if info, err := os.Stat(s.files(job, r.Format).Recording); !r.Removed && (err != nil || info.Size() != r.Bytes) {
+	if info, err := os.Stat(s.files(job, r.Format).Recording); !r.Removed && (err != nil || info.Size() != r.Bytes || r.Fault == db.Damaged) {
 		return nil, nil
 	}
-	return &tus.Upload{Format: r.Format, Bytes: r.Bytes, SHA256: r.SHA256}, nil
+	return &tus.Upload{Format: r.Format, Bytes: r.Bytes, SHA256: r.SHA256, Metadata: r.Metadata}, nil
 }
 
 func (s shelf) Take(job int64, u tus.Upload, from string) error {
@@ -75,7 +76,7 @@ func (s shelf) Take(job int64, u tus.Upload, from string) error {
 	}
 	err := store.SyncDir(filepath.Dir(to))
 	if err == nil {
-		err = s.db.AddRecording(job, u.Format, u.Bytes, u.SHA256, time.Now())
+		err = s.db.AddRecording(db.File{Job: job, Format: u.Format, Bytes: u.Bytes, SHA256: u.SHA256}, u.Metadata, time.Now())
 	}
 	if err != nil {
 		return errors.Join(err, os.Rename(to, from))
@@ -88,6 +89,29 @@ func (s shelf) Take(job int64, u tus.Upload, from string) error {
 func (s shelf) Room(bytes int64) bool {
 	free, err := s.opts.Free(s.opts.Dir)
 	return err != nil || free-reserve >= bytes
+}
+
+// Admit has a site hold a recording that retention would delete on arrival.
+func (s shelf) Admit(bytes int64) error {
+	why, err := s.overLimit(bytes)
+	if err != nil || why == "" {
+		return err
+	}
+	s.refused.Store(bytes)
+	return web.Errorf(http.StatusInsufficientStorage, "%s", why)
+}
+
+// overLimit says why the retention rule has no room for a recording, if so.
+func (h *Hub) overLimit(bytes int64) (string, error) {
+	rule, ruleErr := h.db.Retention()
+	kept, err := h.db.KeptBytes()
+	switch {
+	case err != nil || ruleErr != nil || rule.Bytes == 0 || kept+bytes <= rule.Bytes:
+		return "", errors.Join(ruleErr, err)
+	case kept == 0:
+		return "A recording is larger than the hub's retention limit. Its site holds it until the limit is raised.", nil
+	}
+	return "Recordings marked Keep fill the hub's retention limit. Sites hold new ones until it is raised, or fewer are kept.", nil
 }
 
 // removeRecording deletes the files first, which works on a full disk too.
@@ -130,7 +154,10 @@ func (h *Hub) makePreviews(ctx context.Context) error {
 		if err := files.Make(ctx); errors.Is(err, preview.ErrNoSound) {
 			outcome = preview.ErrNoSound.Error()
 		} else if errors.Is(err, fs.ErrNotExist) {
-			outcome = "the recording's file is missing from the hub's disk"
+			outcome = db.PreviewMissing
+			if err := h.db.Checked(next.Job, db.Missing, time.Now()); err != nil { // so that its return is noticed
+				return err
+			}
 		} else if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
@@ -152,7 +153,7 @@ func (s *Site) objection(j *job, listed bool) string {
 	case j.Seconds == 0:
 		return "The job has no duration"
 	case trusted && !j.end().After(now):
-		return fmt.Sprintf("The job is in the past: it ended at %s", j.end().UTC().Format(time.RFC3339))
+		return fmt.Sprintf("%s: it ended at %s", extension.InThePast, j.end().UTC().Format(time.RFC3339))
 	case !listed:
 		return fmt.Sprintf("Unknown station %q: it is not in the site's list of stations", j.Station)
 	case !found && !j.Band.NeedsTuner() && j.Band != station.NET: // the draft's names

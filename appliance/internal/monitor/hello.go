@@ -36,11 +36,16 @@ func ask[Out, In any](ctx context.Context, s *Site, request string, in In) (out 
 // server makes of a request that it does not know, the check goes on.
 func (s *Site) greet(ctx context.Context) bool {
 	scan, digest := s.scan()
-	_, trusted := s.Now()
 	free, _ := s.Free(s.Dir) // 0 stands for unknown
 	jobs, horizon, compared := s.held()
+	now, trusted := s.Now()
+	alerts, taken := s.alerts()
 	hello := extension.Hello{Version: extension.Version, Software: version.UserAgent(), Zone: s.config().Zone,
-		ClockTrusted: trusted, FreeBytes: free, Jobs: jobs, Horizon: horizon, ScanDigest: digest}
+		ClockTrusted: trusted, FreeBytes: free, Jobs: jobs, Horizon: horizon, ScanDigest: digest,
+		Instance: s.instance, Alerts: alerts, Watched: s.watched()}
+	if trusted {
+		hello.Time = now.UTC()
+	}
 	w, err := ask[extension.Welcome](ctx, s, extension.RequestHello, hello)
 	if err != nil || w.Version < 1 || s.config().resolve(w.Uploads) == nil || s.config().resolve(w.Live) == nil {
 		s.Log.Debug("the hub did not answer Hello", "error", err)
@@ -48,14 +53,41 @@ func (s *Site) greet(ctx context.Context) bool {
 	}
 	compared()
 	if w.ScanDigest != digest {
-		hello.Scan = &scan
+		hello.Scan, hello.Time = &scan, time.Time{}
 		if _, err := ask[extension.Welcome](ctx, s, extension.RequestHello, hello); err != nil {
 			s.Log.Debug("the hub did not take the list of stations", "error", err)
 		}
 	}
-	w.ScanDigest = ""
+	if w.TookAlerts {
+		taken()
+	}
+	if old := cmp.Or(s.welcome(), new(extension.Welcome)); w.Epoch != old.Epoch && w.Epoch != 0 {
+		if err := s.sendOrders(ctx); err != nil {
+			s.Log.Warn("the hub has been restored, and has not taken back the site's jobs yet", "error", err)
+			w.Epoch = old.Epoch
+		}
+	}
+	w.ScanDigest, w.TookAlerts = "", false
 	s.setWelcome(&w)
 	return true
+}
+
+// sendOrders gives a restored hub every job, since it lacks those made after its
+// backup, and has the whole queue compared at the next check.
+func (s *Site) sendOrders(ctx context.Context) error {
+	s.mu.Lock()
+	var orders []extension.Order
+	for _, j := range s.jobs {
+		orders = append(orders, extension.Order{Number: j.Number, Station: j.Station, Start: j.Start, Seconds: j.Seconds, State: int(j.State), Mode: int(j.Mode)})
+	}
+	s.link.compared = false
+	s.mu.Unlock()
+	for some := range slices.Chunk(orders, extension.MaxOrders) {
+		if _, err := ask[struct{}](ctx, s, extension.RequestRecover, some); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // missedWelcome notes that the five requests worked and Hello did not. A hub

@@ -5,6 +5,7 @@ package monitor
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -15,6 +16,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/extension"
@@ -51,6 +53,8 @@ type Options struct {
 	Port int
 
 	Catalogue *station.Catalogue
+	// Alerts, if not nil, are sent to the hub.
+	Alerts *alert.Book
 	// Now returns the time, and whether it can be trusted.
 	Now func() (time.Time, bool)
 	// Free returns the bytes free on the card that holds a folder.
@@ -62,10 +66,11 @@ type Options struct {
 type Site struct {
 	Options
 	// contact is replaced only while the loops that talk to the hub are stopped.
-	contact atomic.Pointer[contact]
-	changes chan *contact
-	started time.Time
-	memo    record.Memo
+	contact  atomic.Pointer[contact]
+	changes  chan *contact
+	started  time.Time
+	instance string
+	memo     record.Memo
 
 	// Each of these has room for one nudge to the goroutine of that name.
 	checkNow, scheduleNow, deliverNow, waitNow chan struct{}
@@ -93,6 +98,8 @@ type link struct {
 	misses int
 	// compared says that the hub has had a Hello since start-up.
 	compared bool
+	// alertsTaken are the cleared alerts that the hub has stored, by ID.
+	alertsTaken map[string]bool
 	// address is the site's own on the way to the hub.
 	address              string
 	lastCheck, nextCheck time.Time
@@ -106,7 +113,8 @@ func New(o Options, config Config) (*Site, error) {
 		return nil, err
 	}
 	nudges := func() chan struct{} { return make(chan struct{}, 1) }
-	s := &Site{Options: o, started: time.Now(), jobs: map[int64]*job{}, changes: make(chan *contact),
+	o.Alerts = cmp.Or(o.Alerts, new(alert.Book))
+	s := &Site{Options: o, started: time.Now(), instance: alert.NewID(), jobs: map[int64]*job{}, changes: make(chan *contact),
 		checkNow: nudges(), scheduleNow: nudges(), deliverNow: nudges(), waitNow: nudges()}
 	s.contact.Store(c)
 	if err := store.MakeDir(s.recordingsDir()); err != nil {
@@ -165,7 +173,7 @@ func (s *Site) Run(ctx context.Context) {
 
 func (s *Site) keepInTouch(ctx context.Context) {
 	var wg sync.WaitGroup
-	for _, loop := range []func(context.Context){s.checkLoop, s.waitLoop, s.watchTuners, s.deliverLoop} {
+	for _, loop := range []func(context.Context){s.checkLoop, s.waitLoop, s.watchTuners, s.watchAlerts, s.watchDelivery, s.deliverLoop} {
 		wg.Go(func() { loop(ctx) })
 	}
 	wg.Wait()

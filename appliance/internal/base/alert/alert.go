@@ -47,7 +47,9 @@ const (
 	SiteTwice Kind = "site_twice"
 	HubDisk   Kind = "hub_disk"
 	Damaged   Kind = "recording_damaged"
-	Mail      Kind = "mail"
+	// Mail and WebhookDown say that a channel cannot send. The box raises them too.
+	Mail        Kind = "mail"
+	WebhookDown Kind = "webhook"
 )
 
 // State is Raised or Cleared.

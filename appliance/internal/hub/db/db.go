@@ -54,6 +54,9 @@ type DB struct {
 	writer  *session
 
 	presence presenceTable
+
+	// Channels are those that each change of an alert is queued for. Set it before use.
+	Channels []Channel
 }
 
 // Open opens or creates the database at path, and brings its schema up to date.

@@ -180,7 +180,7 @@ func TestRetentionSparesWhatIsKept(t *testing.T) {
 	d := prague(t)
 	for i := range 4 {
 		_, err := d.Schedule(order("Web", i, 1), noon())
-		must(t, err, d.AddRecording(int64(i+1), extension.AAC, 100, "sum", noon().AddDate(0, 0, i)))
+		must(t, err, d.AddRecording(File{int64(i + 1), extension.AAC, 100, "sum"}, "", noon().AddDate(0, 0, i)))
 	}
 	for site := range int64(2) {
 		for text, want := range map[string]int{"": 4, "wEb": 4, "%": 0} {

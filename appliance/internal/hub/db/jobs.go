@@ -7,8 +7,12 @@ import (
 	"github.com/aerialbox/aerial/protocols/webradio"
 )
 
-// MaxDuration is the length of the longest job.
-const MaxDuration = 24 * time.Hour
+const (
+	// MaxDuration is the length of the longest job that can be ordered.
+	MaxDuration = 24 * time.Hour
+	// longest allows for a whole day on which the clocks go back.
+	longest = MaxDuration + 2*time.Hour
+)
 
 // Job is a job as the hub knows it.
 type Job struct {
@@ -27,6 +31,7 @@ type Job struct {
 	Stream, File string
 	// Recorded says that the hub holds a recording.
 	Recorded bool
+	Judgement
 
 	tuning string
 	sent   bool // the present state has gone out in a send_queue response
@@ -43,14 +48,14 @@ func (j Job) Over() bool {
 
 const jobFields = `number, jobs.site, (SELECT name FROM sites WHERE id = jobs.site), station, title, start, duration, notify,
 	state, known, mode, comment, series, stream, file,
-	EXISTS (SELECT 1 FROM recordings r WHERE r.job = number AND r.removed = 0), tuning, sent`
+	EXISTS (SELECT 1 FROM recordings r WHERE r.job = number AND r.removed = 0), tuning, sent, verdict, reason, recorded`
 
 const selectJobs = `SELECT ` + jobFields + ` FROM jobs `
 
 func jobColumns(j *Job) []any {
 	return []any{&j.Number, &j.SiteID, &j.Site, &j.Station, &j.Title, unixTime{&j.Start}, &j.Seconds, &j.Notify,
 		&j.Status.State, &j.Status.Known, &j.Status.Mode, &j.Status.Comment, &j.Series, &j.Stream, &j.File,
-		&j.Recorded, &j.tuning, &j.sent}
+		&j.Recorded, &j.tuning, &j.sent, &j.Verdict, &j.Reason, &j.Length}
 }
 
 func jobNumbered(s *session, number int64) (Job, error) {
@@ -89,7 +94,7 @@ func (d *DB) Jobs(f Filter) ([]Job, error) {
 		where, args = append(where, column+" = ?"), append(args, int(f.State))
 	}
 	if !f.From.IsZero() {
-		where, args = append(where, "start > ? AND start + duration > ?"), append(args, f.From.Add(-MaxDuration).Unix(), f.From.Unix())
+		where, args = append(where, "start > ? AND start + duration > ?"), append(args, f.From.Add(-longest).Unix(), f.From.Unix())
 	}
 	if !f.To.IsZero() {
 		where, args = append(where, "start < ?"), append(args, f.To.Unix())

@@ -100,6 +100,44 @@ CREATE TABLE outbox (
 );
 CREATE TABLE retention (days INTEGER NOT NULL, bytes INTEGER NOT NULL);
 INSERT INTO retention VALUES (0, 0);
+`, `
+ALTER TABLE jobs ADD COLUMN verdict  TEXT NOT NULL DEFAULT '';
+ALTER TABLE jobs ADD COLUMN reason   TEXT NOT NULL DEFAULT '';
+ALTER TABLE jobs ADD COLUMN recorded REAL;
+CREATE INDEX jobs_unjudged ON jobs (state, start) WHERE verdict = '' AND state != 2;
+ALTER TABLE recordings ADD COLUMN metadata TEXT NOT NULL DEFAULT '';
+ALTER TABLE recordings ADD COLUMN checked  INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE recordings ADD COLUMN fault    TEXT NOT NULL DEFAULT '';
+CREATE INDEX recordings_to_check ON recordings (checked) WHERE removed = 0;
+CREATE INDEX recordings_faulty   ON recordings (job) WHERE fault != '' AND removed = 0;
+CREATE INDEX recordings_kept     ON recordings (bytes) WHERE keep AND removed = 0;
+CREATE TABLE alerts (
+	id           TEXT PRIMARY KEY,
+	site         INTEGER NOT NULL,
+	site_name    TEXT NOT NULL,
+	from_site    INTEGER NOT NULL,
+	kind         TEXT NOT NULL,
+	subject      TEXT NOT NULL,
+	station      TEXT NOT NULL,
+	since        INTEGER NOT NULL,
+	until        INTEGER NOT NULL,
+	text         TEXT NOT NULL,
+	acknowledged INTEGER NOT NULL DEFAULT 0
+);
+CREATE INDEX alerts_by_end  ON alerts (until);
+CREATE INDEX alerts_by_site ON alerts (site, until);
+CREATE TABLE notices (
+	id      INTEGER PRIMARY KEY AUTOINCREMENT,
+	channel TEXT NOT NULL,
+	alert   TEXT NOT NULL,
+	made    INTEGER NOT NULL
+);
+CREATE INDEX notices_by_channel ON notices (channel, id);
+CREATE TABLE watched (
+	site     INTEGER PRIMARY KEY REFERENCES sites ON DELETE CASCADE,
+	stations TEXT NOT NULL
+);
+CREATE TABLE skipped (first INTEGER NOT NULL, last INTEGER NOT NULL);
 `}
 }
 
@@ -119,20 +157,5 @@ func (d *DB) migrate(steps []string) error {
 			}
 		}
 		return nil
-	})
-}
-
-// SkipNumbers moves the numbering of jobs far ahead. After a restore it keeps
-// new jobs from taking the numbers of later ones that the sites remember.
-func (d *DB) SkipNumbers(by int64) error {
-	return d.write(func(s *session) error {
-		last, err := one(s, "number", scalar[int64], `SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'jobs'`)
-		if err != nil {
-			return err
-		}
-		if err := s.exec(`DELETE FROM sqlite_sequence WHERE name = 'jobs'`); err != nil {
-			return err
-		}
-		return s.exec(`INSERT INTO sqlite_sequence VALUES ('jobs', ?)`, last+by)
 	})
 }

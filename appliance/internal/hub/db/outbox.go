@@ -5,14 +5,14 @@ import "time"
 // mailLife is how long a message is tried before it is given up.
 const mailLife = 3 * 24 * time.Hour
 
-// Mail is a message, not yet sent, about a job that has completed or failed.
+// Mail is a message, not yet sent, about a job's verdict.
 type Mail struct {
 	ID    int64
 	Tries int
 	Job   Job
 }
 
-// queueMail runs in the transaction that ends the job, so that a crash can
+// queueMail runs in the transaction that judges the job, so that a crash can
 // neither lose the message nor queue it twice.
 func queueMail(s *session, job Job, now time.Time) error {
 	if job.Notify == "" {
@@ -21,10 +21,12 @@ func queueMail(s *session, job Job, now time.Time) error {
 	return s.exec(`INSERT INTO outbox (job, made, due) VALUES (?1, ?2, ?2)`, job.Number, now.Unix())
 }
 
-// DueMail returns some of the messages that should be tried now.
+// DueMail returns some of the messages that should be tried now. One waits while
+// its job has no verdict, as when a missed job turns out to have been recorded.
 func (d *DB) DueMail(now time.Time) ([]Mail, error) {
 	return all(d.reader, func(m *Mail) []any { return append([]any{&m.ID, &m.Tries}, jobColumns(&m.Job)...) },
-		`SELECT outbox.id, tries, `+jobFields+` FROM outbox JOIN jobs ON number = job WHERE due <= ? ORDER BY due, outbox.id LIMIT 100`, now.Unix())
+		`SELECT outbox.id, tries, `+jobFields+` FROM outbox JOIN jobs ON number = job WHERE due <= ? AND verdict != ''
+		ORDER BY due, outbox.id LIMIT 100`, now.Unix())
 }
 
 // MailDone removes a message from the outbox.

@@ -15,6 +15,8 @@ import (
 
 const (
 	newJob = "New job"
+	// sentAgain is the comment on a job that its site once had and no longer lists.
+	sentAgain = "Sent again"
 	// maxSiteText bounds a reason, file or URL from a site.
 	maxSiteText = 1000
 )
@@ -58,8 +60,8 @@ func (d *DB) Update(site int64, updates []webradio.Update, now time.Time) error 
 			if err := save(s, job); err != nil {
 				return err
 			}
-			if job.Over() && !old.Over() {
-				if err := queueMail(s, job, now); err != nil {
+			if job.Status.State != old.Status.State {
+				if err := d.judge(s, job.Number, now, true); err != nil {
 					return err
 				}
 			}
@@ -99,6 +101,8 @@ func (j *Job) apply(u webradio.Update) {
 	case webradio.Refused:
 		if strings.TrimSpace(text) == "" {
 			text = "The site gave no reason"
+		} else if j.Status.Comment == sentAgain && strings.HasPrefix(text, extension.InThePast) {
+			text = "The site has lost the job and any recording of it, as happens when its card is flashed or replaced"
 		}
 		j.set(webradio.Failed, both, text)
 	}
@@ -171,7 +175,7 @@ func (j *Job) reconcile(there extension.JobState) {
 	case ours == webradio.Deleted && theirs != 0 && theirs != ours:
 		j.set(ours, webradio.KnownToServer, j.Status.Comment)
 	case !j.Over() && theirs == 0:
-		j.set(webradio.Scheduled, webradio.KnownToServer, newJob)
+		j.set(webradio.Scheduled, webradio.KnownToServer, sentAgain)
 		j.sent = true // it was, once
 	case waiting && (theirs == webradio.Scheduled || theirs == webradio.InProgress):
 		j.set(theirs, webradio.KnownToBoth, "")
@@ -193,7 +197,7 @@ func (d *DB) FailUncollected(now time.Time) error {
 		jobs, err := all(s, jobColumns, query, now.Add(-grace).Unix())
 		for _, job := range jobs {
 			job.set(webradio.Failed, webradio.KnownToServer, "The site did not check in before the job ended")
-			if err := errors.Join(save(s, job), queueMail(s, job, now)); err != nil {
+			if err := errors.Join(save(s, job), d.judge(s, job.Number, now, true)); err != nil {
 				return err
 			}
 		}

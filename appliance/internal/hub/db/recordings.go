@@ -24,21 +24,36 @@ type Recording struct {
 	// Preview is empty until the copy for browsers has been tried, then
 	// PreviewReady or the reason why there is none.
 	Preview string
+	// Metadata is the upload's, as the site sent it.
+	Metadata string
+	// Fault is what the check of its file at the time Checked found.
+	Fault   Fault
+	Checked time.Time
 }
 
-// PreviewReady is the Preview of a recording that a browser can play.
-const PreviewReady = "ready"
+// Values of Preview.
+const (
+	PreviewReady   = "ready"
+	PreviewMissing = "the recording's file is missing from the hub's disk"
+)
 
-const recordingFields = `format, bytes, sha256, received, keep, removed, preview, ` + jobFields
+const recordingFields = `format, bytes, sha256, received, keep, removed, preview, metadata, fault, checked, ` + jobFields
 
 func recordingColumns(r *Recording) []any {
-	return append([]any{&r.Format, &r.Bytes, &r.SHA256, unixTime{&r.Received}, &r.Keep, &r.Removed, &r.Preview}, jobColumns(&r.Job)...)
+	return append([]any{&r.Format, &r.Bytes, &r.SHA256, unixTime{&r.Received}, &r.Keep, &r.Removed, &r.Preview, &r.Metadata, &r.Fault, unixTime{&r.Checked}}, jobColumns(&r.Job)...)
 }
 
 // AddRecording notes that a job's file is on the disk.
-func (d *DB) AddRecording(job int64, format extension.Format, bytes int64, sha256 string, now time.Time) error {
-	return d.change(`INSERT OR REPLACE INTO recordings (job, format, bytes, sha256, received) VALUES (?, ?, ?, ?, ?)`,
-		job, string(format), bytes, sha256, now.Unix())
+func (d *DB) AddRecording(f File, metadata string, now time.Time) error {
+	return d.write(func(s *session) error {
+		err := s.exec(`INSERT INTO recordings (job, format, bytes, sha256, metadata, received, checked) VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?6)
+			ON CONFLICT DO UPDATE SET format = ?2, bytes = ?3, sha256 = ?4, metadata = ?5, received = ?6, checked = ?6, removed = 0, preview = '', fault = ''`,
+			f.Job, string(f.Format), f.Bytes, f.SHA256, metadata, now.Unix())
+		if err != nil {
+			return err
+		}
+		return d.judge(s, f.Job, now, true)
+	})
 }
 
 // Recording finds a job's recording, which may be a removed one.
@@ -61,7 +76,7 @@ func (d *DB) Recordings(site int64, text string, offset, limit int) ([]Recording
 
 // Files returns the job and format of every recording that the hub holds.
 func (d *DB) Files() ([]File, error) {
-	return all(d.reader, fileColumns, `SELECT job, format, bytes FROM recordings WHERE removed = 0 ORDER BY job`)
+	return all(d.reader, fileColumns, `SELECT `+fileFields+` FROM recordings WHERE removed = 0 ORDER BY job`)
 }
 
 // File names a recording's file.
@@ -69,9 +84,12 @@ type File struct {
 	Job    int64
 	Format extension.Format
 	Bytes  int64
+	SHA256 string
 }
 
-func fileColumns(f *File) []any { return []any{&f.Job, &f.Format, &f.Bytes} }
+const fileFields = `job, format, bytes, sha256`
+
+func fileColumns(f *File) []any { return []any{&f.Job, &f.Format, &f.Bytes, &f.SHA256} }
 
 // SetKeep exempts a recording from retention, or ends that.
 func (d *DB) SetKeep(job int64, keep bool) error {
@@ -85,7 +103,7 @@ func (d *DB) MarkRemoved(job int64) error {
 
 // NextToPreview returns the newest recording whose Preview is empty.
 func (d *DB) NextToPreview() (File, error) {
-	return one(d.reader, "recording", fileColumns, `SELECT job, format, bytes FROM recordings INDEXED BY recordings_to_preview
+	return one(d.reader, "recording", fileColumns, `SELECT `+fileFields+` FROM recordings INDEXED BY recordings_to_preview
 		WHERE preview = '' AND removed = 0 ORDER BY job DESC LIMIT 1`)
 }
 
@@ -98,17 +116,24 @@ func (d *DB) SetPreview(job int64, preview string) error {
 func (d *DB) ForgetPreviews() error { return d.change(`UPDATE recordings SET preview = ''`) }
 
 // SetReport keeps what a site says about a recording.
-func (d *DB) SetReport(r extension.Report) error {
+func (d *DB) SetReport(r extension.Report, now time.Time) error {
 	text, err := json.Marshal(r)
 	if err != nil {
 		return err
 	}
-	return d.change(`INSERT OR REPLACE INTO reports VALUES (?, ?)`, r.Job, string(text))
+	return d.write(func(s *session) error {
+		if err := s.exec(`INSERT OR REPLACE INTO reports VALUES (?, ?)`, r.Job, string(text)); err != nil {
+			return err
+		}
+		return d.judge(s, r.Job, now, true)
+	})
 }
 
 // Report returns what was given to SetReport, or nil.
-func (d *DB) Report(job int64) (report *extension.Report, err error) {
-	text, err := one(d.reader, "report", scalar[string], `SELECT report FROM reports WHERE job = ?`, job)
+func (d *DB) Report(job int64) (*extension.Report, error) { return reportOn(d.reader, job) }
+
+func reportOn(s *session, job int64) (report *extension.Report, err error) {
+	text, err := one(s, "report", scalar[string], `SELECT report FROM reports WHERE job = ?`, job)
 	if errors.Is(err, ErrNotFound) {
 		return nil, nil
 	} else if err != nil {

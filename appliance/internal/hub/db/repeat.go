@@ -36,10 +36,7 @@ type Repeat struct {
 
 // starts returns the starts in (after, to] of a series that began at first.
 func (r Repeat) starts(first, after, to time.Time) (list []time.Time) {
-	zone, err := Location(r.Zone)
-	if err != nil { // it was checked when the series was made
-		zone = time.UTC
-	}
+	zone := r.zone()
 	if !r.Until.IsZero() && r.Until.Before(to) {
 		to = r.Until
 	}
@@ -55,8 +52,7 @@ func (r Repeat) starts(first, after, to time.Time) (list []time.Time) {
 	for n := max(int(after.Sub(first)/step)-1, 0); ; n++ {
 		t := first.Add(time.Duration(n) * time.Hour)
 		if r.Every != Hourly && n > 0 {
-			face := time.Date(first.Year(), first.Month(), first.Day()+n, first.Hour(), first.Minute(), first.Second(), 0, time.UTC)
-			t = localtime.Find(face, zone).Shifted.In(zone)
+			t = onDay(first, first.Year(), first.Month(), first.Day()+n)
 		}
 		if t.After(to) {
 			return list
@@ -65,4 +61,29 @@ func (r Repeat) starts(first, after, to time.Time) (list []time.Time) {
 			list = append(list, t.UTC())
 		}
 	}
+}
+
+func (r Repeat) zone() *time.Location {
+	zone, err := Location(r.Zone)
+	if err != nil { // it was checked when the series was made
+		return time.UTC
+	}
+	return zone
+}
+
+// onDay returns the moment of a day at which the clocks show the time of first.
+func onDay(first time.Time, year int, month time.Month, day int) time.Time {
+	face := time.Date(year, month, day, first.Hour(), first.Minute(), first.Second(), 0, time.UTC)
+	return localtime.Find(face, first.Location()).Shifted.In(first.Location())
+}
+
+// length returns the seconds of the occurrence at start. A job of a whole day
+// runs until the same time on the next, which may be 23 or 25 hours away.
+func (r Repeat) length(template Job, start time.Time) int64 {
+	if template.End().Sub(template.Start) != MaxDuration {
+		return template.Seconds
+	}
+	zone := r.zone()
+	year, month, day := start.In(zone).Date()
+	return int64(min(onDay(template.Start.In(zone), year, month, day+1).Sub(start), longest) / time.Second)
 }

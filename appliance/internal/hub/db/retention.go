@@ -35,7 +35,13 @@ func (d *DB) Usage() (Usage, error) {
 		`SELECT count(*), coalesce(sum(bytes), 0) FROM recordings INDEXED BY recordings_by_age WHERE removed = 0`)
 }
 
-// Expired returns up to a thousand recordings that the rule no longer keeps.
+// KeptBytes adds up the recordings that are exempt from retention.
+func (d *DB) KeptBytes() (int64, error) {
+	return one(d.reader, "total", scalar[int64], `SELECT coalesce(sum(bytes), 0) FROM recordings INDEXED BY recordings_kept WHERE keep AND removed = 0`)
+}
+
+// Expired returns up to a thousand recordings that the rule no longer keeps. The
+// newest never has to make room for kept ones: its site has just dropped its copy.
 func (d *DB) Expired(now time.Time) (expired []File, err error) {
 	rule, err := d.Retention()
 	if err != nil || rule == (Retention{}) {
@@ -45,15 +51,20 @@ func (d *DB) Expired(now time.Time) (expired []File, err error) {
 	if err != nil {
 		return nil, err
 	}
+	spared, err := one(d.reader, "job", scalar[int64], `SELECT coalesce((SELECT job FROM recordings INDEXED BY recordings_by_age WHERE removed = 0 AND NOT keep
+		AND EXISTS (SELECT 1 FROM recordings WHERE keep AND removed = 0) ORDER BY received DESC, job DESC LIMIT 1), 0)`)
+	if err != nil {
+		return nil, err
+	}
 	type aged struct {
 		File
 		received time.Time
 	}
 	oldest, err := all(d.reader, func(a *aged) []any { return append(fileColumns(&a.File), unixTime{&a.received}) },
-		`SELECT job, format, bytes, received FROM recordings INDEXED BY recordings_by_age WHERE removed = 0 AND NOT keep ORDER BY received, job LIMIT 1000`)
+		`SELECT `+fileFields+`, received FROM recordings INDEXED BY recordings_by_age WHERE removed = 0 AND NOT keep ORDER BY received, job LIMIT 1000`)
 	for _, a := range oldest {
 		tooOld := rule.Days > 0 && a.received.AddDate(0, 0, rule.Days).Before(now)
-		if !tooOld && (rule.Bytes == 0 || usage.Bytes <= rule.Bytes) {
+		if !tooOld && (rule.Bytes == 0 || usage.Bytes <= rule.Bytes || a.Job == spared) {
 			break
 		}
 		expired, usage.Bytes = append(expired, a.File), usage.Bytes-a.Bytes

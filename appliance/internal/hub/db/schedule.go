@@ -140,13 +140,13 @@ func checkReceivers(s *session, site Site, wanted []Job) error {
 func bookings(s *session, site int64, from, to time.Time) ([]Job, error) {
 	booked, err := all(s, jobColumns, selectJobs+`INDEXED BY jobs_by_site
 		WHERE site = ? AND start > ? AND start < ? AND start + duration > ? AND state IN (1, 4, 6) AND tuning != ''`,
-		site, from.Add(-MaxDuration).Unix(), to.Unix(), from.Unix())
+		site, from.Add(-longest).Unix(), to.Unix(), from.Unix())
 	if err != nil {
 		return nil, err
 	}
 	list, err := all(s, seriesColumns, selectSeries+`WHERE series.site = ?`, site)
 	for _, series := range list {
-		after := from.Add(-MaxDuration)
+		after := from.Add(-longest)
 		if series.madeTo.After(after) {
 			after = series.madeTo
 		}

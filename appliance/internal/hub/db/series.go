@@ -53,7 +53,7 @@ func seriesColumns(s *Series) []any {
 func (s Series) occurrences(after, to time.Time) (jobs []Job) {
 	for _, start := range s.starts(s.Template.Start, after, to) {
 		job := s.Template
-		job.Start = start
+		job.Start, job.Seconds = start, s.length(s.Template, start)
 		jobs = append(jobs, job)
 	}
 	return jobs

@@ -133,6 +133,10 @@ func (d *DB) RemoveSite(site int64) error {
 		if err := s.exec(`DELETE FROM recordings WHERE job IN (SELECT number FROM jobs WHERE site = ?)`, site); err != nil {
 			return err
 		}
+		present, err := all(s, alertColumns, selectAlerts+`WHERE site = ? AND until = 0`, site)
+		if err := errors.Join(err, d.clear(s, present, time.Now())); err != nil {
+			return err
+		}
 		return s.exec(`DELETE FROM sites WHERE id = ?`, site)
 	})
 }

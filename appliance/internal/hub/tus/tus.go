@@ -26,7 +26,8 @@ import (
 const (
 	version = "1.0.0"
 	// MaxSize is more than a day of any broadcast television service.
-	MaxSize = 500e9
+	MaxSize     = 500e9
+	maxMetadata = 4096
 	// statusChecksum is the checksum extension's "Checksum Mismatch".
 	statusChecksum = 460
 )
@@ -37,6 +38,12 @@ type Upload struct {
 	Bytes  int64            `json:"bytes"`
 	// SHA256 is in hex. A client need not promise one.
 	SHA256 string `json:"sha256"`
+	// Metadata is the Upload-Metadata header, which HEAD must give back.
+	Metadata string `json:"metadata,omitempty"`
+}
+
+func (u Upload) sameFile(o Upload) bool {
+	return u.Format == o.Format && u.Bytes == o.Bytes && u.SHA256 == o.SHA256
 }
 
 // Shelf is where finished uploads go.
@@ -49,6 +56,8 @@ type Shelf interface {
 	Take(job int64, u Upload, path string) error
 	// Room reports whether the disk can take that much more.
 	Room(bytes int64) bool
+	// Admit refuses a recording of a size that could not be kept.
+	Admit(bytes int64) error
 }
 
 // Server serves a collection, and below it each upload at {job}.
@@ -136,7 +145,7 @@ func (s *Server) create(w http.ResponseWriter, r *http.Request) error {
 		}
 		if held == nil {
 			err = s.begin(job, u)
-		} else if *held != u {
+		} else if !held.sameFile(u) {
 			err = web.Errorf(http.StatusConflict, "job %d has another recording already", job)
 		}
 		if err != nil {
@@ -155,7 +164,7 @@ func (s *Server) create(w http.ResponseWriter, r *http.Request) error {
 
 // begin starts an upload, unless the very same file is under way.
 func (s *Server) begin(job int64, u Upload) error {
-	if begun, err := s.record(job).Load(); err == nil && begun != nil && *begun == u && u.SHA256 != "" {
+	if begun, err := s.record(job).Load(); err == nil && begun != nil && begun.sameFile(u) && u.SHA256 != "" {
 		return nil
 	}
 	if err := s.discard(job); err != nil {
@@ -163,6 +172,9 @@ func (s *Server) begin(job int64, u Upload) error {
 	}
 	if !s.Shelf.Room(u.Bytes) {
 		return errFull()
+	}
+	if err := s.Shelf.Admit(u.Bytes); err != nil {
+		return err
 	}
 	return s.record(job).Save(&u)
 }
@@ -177,8 +189,11 @@ func (s *Server) discard(job int64) error {
 }
 
 func readCreation(h http.Header) (job string, u Upload, err error) {
+	if u.Metadata = h.Get("Upload-Metadata"); len(u.Metadata) > maxMetadata {
+		return "", u, web.Errorf(http.StatusBadRequest, "Upload-Metadata may have at most %d bytes", maxMetadata)
+	}
 	metadata := map[string]string{}
-	for pair := range strings.SplitSeq(h.Get("Upload-Metadata"), ",") {
+	for pair := range strings.SplitSeq(u.Metadata, ",") {
 		key, value, _ := strings.Cut(strings.TrimSpace(pair), " ")
 		text, err := base64.StdEncoding.DecodeString(value)
 		if err != nil {
@@ -234,6 +249,9 @@ func (s *Server) head(w http.ResponseWriter, job int64) error {
 	if err == nil {
 		w.Header().Set("Upload-Length", strconv.FormatInt(u.Bytes, 10))
 		w.Header().Set("Upload-Offset", strconv.FormatInt(offset, 10))
+		if u.Metadata != "" {
+			w.Header().Set("Upload-Metadata", u.Metadata)
+		}
 	}
 	return err
 }

@@ -3,7 +3,11 @@
 // and uses nothing else from here unless that is answered with a Welcome.
 package extension
 
-import "time"
+import (
+	"time"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
+)
 
 // Version is the version of these messages. Fields may be added within it.
 const Version = 1
@@ -17,6 +21,9 @@ const (
 	RequestWait = "aerial_wait"
 	// RequestReport sends a Report and gets a Receipt.
 	RequestReport = "aerial_report"
+	// RequestRecover sends a list of Orders to a hub that has been restored from
+	// a backup, and gets an empty object.
+	RequestRecover = "aerial_recover"
 )
 
 // The answers to RequestWait.
@@ -25,6 +32,9 @@ const (
 	Idle  = "IDLE"
 )
 
+// InThePast begins a site's refusal of a job that has ended.
+const InThePast = "The job is in the past"
+
 // WaitLimit is short enough for the NAT routers and proxies in between.
 const WaitLimit = 45 * time.Second
 
@@ -32,6 +42,9 @@ const WaitLimit = 45 * time.Second
 const (
 	MaxStations = 2000
 	MaxEvents   = 500 // of each kind in a Report
+	MaxAlerts   = 300
+	MaxWatched  = 500
+	MaxOrders   = 1000
 )
 
 // Hello describes a site.
@@ -51,6 +64,14 @@ type Hello struct {
 	// in Scan only if the last Welcome had another digest.
 	ScanDigest string     `json:"scan_digest"`
 	Scan       *[]Station `json:"scan,omitempty"`
+
+	// Time is by the site's clock, if that is trusted.
+	Time time.Time `json:"time,omitzero"`
+	// Instance is new at each start of the site. Two that take turns are two boxes.
+	Instance string `json:"instance,omitempty"`
+	// Alerts are all the present ones, then cleared ones that the hub has yet to take.
+	Alerts  []alert.Alert   `json:"alerts,omitempty"`
+	Watched []alert.Station `json:"watched,omitempty"`
 }
 
 // JobState is how far a job has come at the site.
@@ -59,6 +80,17 @@ type JobState struct {
 	// State is the first digit of the draft's status.
 	State   int    `json:"state"`
 	Comment string `json:"comment,omitempty"`
+}
+
+// Order is a job as a site holds it.
+type Order struct {
+	Number  int64     `json:"number"`
+	Station string    `json:"station"`
+	Start   time.Time `json:"start"`
+	Seconds int64     `json:"duration_s"`
+	// State and Mode are the first and third digits of the draft's status.
+	State int `json:"state"`
+	Mode  int `json:"mode"`
 }
 
 // Station is one that a site has found.
@@ -77,6 +109,11 @@ type Welcome struct {
 	// Live takes a POST of a live stream once the job's number is added.
 	Live       string `json:"live"`
 	ScanDigest string `json:"scan_digest"`
+	// Epoch changes when the hub is restored from a backup. The site then sends
+	// all its jobs by RequestRecover.
+	Epoch int64 `json:"epoch,omitempty"`
+	// TookAlerts says that the hub has stored the Hello's alerts.
+	TookAlerts bool `json:"took_alerts,omitempty"`
 }
 
 // Format is the form of a recording or a live stream, and its file extension.

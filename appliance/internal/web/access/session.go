@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 )
@@ -72,7 +73,10 @@ func (g *Guard) cookie(r *http.Request) *http.Cookie {
 			name += "_" + strconv.FormatUint(n, 10)
 		}
 	}
-	return &http.Cookie{Name: name, Path: "/", HttpOnly: true, Secure: r.TLS != nil, SameSite: http.SameSiteStrictMode}
+	// Behind a proxy that ends TLS, either header tells of it. A client that lies
+	// in them only makes its own cookie stricter.
+	secure := r.TLS != nil || strings.HasPrefix(r.Header.Get("Origin"), "https://") || strings.HasPrefix(r.Header.Get("X-Forwarded-Proto"), "https")
+	return &http.Cookie{Name: name, Path: "/", HttpOnly: true, Secure: secure, SameSite: http.SameSiteStrictMode}
 }
 
 // SignedIn reports whether r carries the cookie of a live session.
