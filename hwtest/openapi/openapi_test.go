@@ -110,6 +110,7 @@ func internetRadio(box *server) {
 	box.t.Cleanup(origin.Close)
 	id := box.field("id", box.do("POST /api/netradio/stations", fmt.Sprintf(`{"name":"Own","url":"%s/own.mp3"}`, origin.URL)))
 	box.do("PUT /api/netradio/stations/{id}/bearer", `{"bearer":0}`, id)
+	box.do("PUT /api/netradio/stations/{id}/code-page", `{"code_page":"windows-1251"}`, id)
 	fetched := box.field("id", box.do("POST /api/netradio/lists", fmt.Sprintf(`{"url":"%s/SI.xml"}`, origin.URL)))
 	box.try(box.password, "POST /api/netradio/lists/{id}/refresh", "", fetched)
 	box.do("POST /api/netradio/lists/file", list(origin.Listener.Addr().String()))

@@ -7,13 +7,30 @@ import (
 	"slices"
 
 	"github.com/aerialbox/aerial/protocols/id3"
+	"github.com/aerialbox/aerial/protocols/mp4"
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
-var errNotAudio = errors.New("it is neither whole MPEG-TS nor packed audio")
+var errNotAudio = errors.New("it is not MPEG-TS, fragmented MP4 or packed audio")
 
-// streamID3 is the stream type of metadata in PES packets (ISO/IEC 13818-1, table 2-34).
-const streamID3 = 0x15
+// container is the format of a segment (RFC 8216 section 3.1).
+type container int
+
+const (
+	packedAudio container = iota
+	transport
+	fragmented
+)
+
+// media is a segment whose format is known.
+type media struct {
+	container container
+	tags      [][]byte
+	// data is what follows the tags; of MPEG-TS, the packets that could be found.
+	data []byte
+	// cut says that it ends in mid-packet.
+	cut bool
+}
 
 // cutTags splits off the ID3 tags that start packed audio (RFC 8216 section 3.4).
 func cutTags(data []byte) (tags [][]byte, rest []byte) {
@@ -24,90 +41,109 @@ func cutTags(data []byte) (tags [][]byte, rest []byte) {
 	return tags, data
 }
 
-// checkSegment catches an error page or a cut transfer that came with status 200.
-func checkSegment(data []byte) error {
-	_, data = cutTags(data)
-	switch {
-	case len(data) < 2:
-	case data[0] == mpegts.SyncByte && len(data)%mpegts.PacketSize == 0, data[0] == 0xff && data[1]&0xe0 == 0xe0:
-		return nil
-	case data[0] == 0x0b && data[1] == 0x77:
-		return fmt.Errorf("%w: its sound is AC-3; choose AAC or MP3", ErrUnsupported)
+// recognise tells a segment's format from its content, whatever stray bytes it
+// has. It catches an error page that came with status 200, and a wrong key.
+func recognise(data []byte) (media, error) {
+	var m media
+	m.tags, m.data = cutTags(data)
+	switch data = m.data; {
+	case len(data) == 0 && len(m.tags) > 0, startsFrame(data):
+		return m, nil
+	case mp4.Begins(data):
+		m.container = fragmented
+		return m, nil
+	case bytes.HasPrefix(data, []byte{0x0b, 0x77}):
+		return m, fmt.Errorf("%w: its sound is AC-3; choose AAC or MP3", ErrUnsupported)
+	case bytes.HasPrefix(data, []byte("OggS")):
+		return m, fmt.Errorf("%w: its segments are Ogg; choose AAC or MP3", ErrUnsupported)
 	}
-	return errNotAudio
+	if packets := findPackets(data); len(packets) > 0 {
+		rest := len(data) % mpegts.PacketSize
+		return media{container: transport, tags: m.tags, data: packets, cut: rest > 0 && data[len(data)-rest] == mpegts.SyncByte}, nil
+	}
+	if !fullOfFrames(data) {
+		return m, errNotAudio
+	}
+	return m, nil
 }
 
-// extractor takes the sound out of segments. It remembers the programme's
-// layout, because a PES packet may span segments.
+// startsFrame looks for the sync word of ADTS, MPEG audio or LOAS. Two bytes of
+// 0xFF are more likely stuffing.
+func startsFrame(b []byte) bool {
+	return len(b) >= 2 && (b[0] == 0xff || b[0] == 0x56) && b[1]&0xe0 == 0xe0 && b[1] != 0xff
+}
+
+// fullOfFrames reports whether one kind of frame header comes far more often
+// than chance would have it.
+func fullOfFrames(data []byte) bool {
+	const longestFrame = 4096
+	counts := map[[3]byte]int{}
+	for i := 0; i+4 <= len(data); i++ {
+		if b := data[i:]; b[0] == 0xff && startsFrame(b) {
+			lasting := [3]byte{b[1], b[2] & 0x0c, b[3] & 0x80}
+			if counts[lasting]++; counts[lasting] >= 3+len(data)/longestFrame {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// extractor takes the sound out of segments. It remembers what the media
+// initialisation section said.
 type extractor struct {
-	pmtPID, audioPID uint16
-	inPES            bool
-	tagPID           uint16
-	// tags are the ID3 tags of the last segment.
-	tags [][]byte
+	demuxer
+	track mp4.Track
+	// section is the one that was last read.
+	section resource
 }
 
-// extract reads a segment that has passed checkSegment. After a break, the
+// needsSection reports whether a segment lacks its own initialisation section.
+func (m media) needsSection() bool {
+	if m.container == fragmented {
+		return mp4.Find(m.data, "moov") == nil
+	}
+	for p := range slices.Chunk(m.data, mpegts.PacketSize) {
+		if m.container != transport || mpegts.Packet(p).PID() == mpegts.PIDPAT {
+			return false
+		}
+	}
+	return m.container == transport
+}
+
+// extract reads a segment or an initialisation section. After a break, the
 // rest of a PES packet whose start is missing is dropped.
-func (x *extractor) extract(data []byte, afterBreak bool) ([]byte, error) {
-	if x.tags, data = cutTags(data); len(data) == 0 || data[0] != mpegts.SyncByte {
-		return data, nil
-	}
-	x.inPES = x.inPES && !afterBreak
-	var audio []byte
-	var pat, pmt mpegts.Assembler
+func (x *extractor) extract(m media, afterBreak bool) (Segment, error) {
+	s := Segment{Tags: m.tags}
 	var err error
-	for chunk := range slices.Chunk(data, mpegts.PacketSize) {
-		p := mpegts.Packet(chunk)
-		if len(p) < mpegts.PacketSize || p[0] != mpegts.SyncByte || p.Damaged() {
-			continue
-		}
-		switch p.PID() {
-		case 0:
-			pat.Feed(p, x.readPAT)
-		case x.pmtPID:
-			pmt.Feed(p, func(s mpegts.Section) { err = x.readPMT(s) })
-		case x.tagPID:
-			if pes, ok := p.PES(); ok {
-				x.tags = append(x.tags, bytes.Clone(pes.Data))
-			} else if n := len(x.tags); n > 0 {
-				x.tags[n-1] = append(x.tags[n-1], p.Payload()...)
-			}
-		case x.audioPID:
-			payload := p.Payload()
-			if p.Start() {
-				var pes mpegts.PES
-				pes, x.inPES = p.PES()
-				payload = pes.Data
-			}
-			if x.inPES {
-				audio = append(audio, payload...)
-			}
-		}
+	switch m.container {
+	case transport:
+		err = x.demux(&s, m.data, afterBreak)
+	case fragmented:
+		err = x.fragments(&s, m.data)
+	default:
+		s.Audio = m.data
 	}
-	return audio, err
+	return s, err
 }
 
-func (x *extractor) readPAT(s mpegts.Section) {
-	pat, _ := mpegts.ParsePAT(s) // a bad one lists nothing
-	if i := slices.IndexFunc(pat.Programs, func(p mpegts.Program) bool { return p.Number != 0 }); i >= 0 {
-		x.pmtPID = pat.Programs[i].PID
-	}
-}
-
-func (x *extractor) readPMT(s mpegts.Section) error {
-	pmt, err := mpegts.ParsePMT(s)
-	if err != nil {
-		return fmt.Errorf("its PMT: %w", err)
-	}
-	if i := slices.IndexFunc(pmt.Streams, func(s mpegts.Stream) bool { return s.Type == streamID3 }); i >= 0 {
-		x.tagPID = pmt.Streams[i].PID
-	}
-	for _, stream := range pmt.Streams {
-		if t := stream.Type; t == mpegts.StreamADTS || t == mpegts.StreamMPEG1Audio || t == mpegts.StreamMPEG2Audio {
-			x.inPES, x.audioPID = x.inPES && x.audioPID == stream.PID, stream.PID
-			return nil
+func (x *extractor) fragments(s *Segment, data []byte) error {
+	if mp4.Find(data, "moov") != nil {
+		track, err := mp4.ReadTrack(data)
+		if errors.Is(err, mp4.ErrUnsupported) {
+			return fmt.Errorf("%w: it has %w; choose another stream", ErrUnsupported, err)
+		} else if err != nil {
+			return err
 		}
+		x.track, x.section = track, resource{}
 	}
-	return fmt.Errorf("%w: it has no sound in ADTS AAC or MPEG audio; choose another stream", ErrUnsupported)
+	if x.track == (mp4.Track{}) {
+		return fmt.Errorf("%w: its segments are fragmented MP4 with no EXT-X-MAP", ErrUnsupported)
+	}
+	var whole bool
+	if s.Audio, whole = x.track.Frames(data); !whole {
+		s.Breaks = []int{len(s.Audio)}
+	}
+	s.Tags = append(s.Tags, mp4.Tags(data)...)
+	return nil
 }

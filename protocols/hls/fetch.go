@@ -3,8 +3,6 @@ package hls
 import (
 	"context"
 	"crypto/aes"
-	"crypto/cipher"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -42,9 +40,9 @@ func missing(err error) bool {
 	return ok && e.status == http.StatusNotFound
 }
 
-// download makes a request and reads its body, giving up if nothing arrives
-// for idle. It returns the body and the URL that it came from.
-func download(ctx context.Context, request func(context.Context) (*http.Response, string, error), wantStatus int, idle time.Duration, limit int64) ([]byte, string, error) {
+// download makes a request and reads its body, or the range that part has,
+// giving up if nothing arrives for idle. It returns the body and the URL that it came from.
+func download(ctx context.Context, request func(context.Context) (*http.Response, string, error), part resource, idle time.Duration, limit int64) ([]byte, string, error) {
 	ctx, stop := context.WithTimeoutCause(ctx, maxTransfer, errStalled)
 	defer stop()
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -56,10 +54,17 @@ func download(ctx context.Context, request func(context.Context) (*http.Response
 		return nil, "", err
 	}
 	defer resp.Body.Close()
-	if resp.StatusCode != wantStatus {
+	if resp.StatusCode != http.StatusOK && resp.StatusCode != http.StatusPartialContent {
 		return nil, "", statusError{verbatim.Host(url), resp.StatusCode}
 	}
-	data, err := io.ReadAll(io.LimitReader(watched{resp.Body, watchdog, idle}, limit+1))
+	var body io.Reader = watched{resp.Body, watchdog, idle}
+	if part.size > 0 {
+		if resp.StatusCode == http.StatusOK { // the server does not know ranges
+			_, _ = io.CopyN(io.Discard, body, part.offset) // an error shows again at the next read
+		}
+		body = io.LimitReader(body, part.size)
+	}
+	data, err := io.ReadAll(io.LimitReader(body, limit+1))
 	if err != nil {
 		return nil, "", fmt.Errorf("reading from %s: %w", verbatim.Host(url), err)
 	}
@@ -82,59 +87,68 @@ func (w watched) Read(p []byte) (int, error) {
 
 // get drops a silent server while the segment is still listed, and grows more
 // patient with each failure in case the link is only slow.
-func (r *Reader) get(ctx context.Context, url string, header http.Header, limit int64) ([]byte, string, error) {
-	status := http.StatusOK
-	if header.Get("Range") != "" {
-		status = http.StatusPartialContent
+func (r *Reader) get(ctx context.Context, file resource, limit int64) ([]byte, string, error) {
+	header := http.Header{}
+	if file.size > 0 {
+		header.Set("Range", fmt.Sprintf("bytes=%d-%d", file.offset, file.offset+file.size-1))
 	}
 	// A listener may have only one target duration in hand when a segment is
 	// first seen, so the first wait is shorter than that.
 	idle := min(max(r.target*3/4, 1500*time.Millisecond), 6*time.Second) << min(r.failures, 2)
-	request := func(ctx context.Context) (*http.Response, string, error) { return r.source.Get(ctx, url, header) }
-	return download(ctx, request, status, idle, limit)
+	request := func(ctx context.Context) (*http.Response, string, error) { return r.source.Get(ctx, file.url, header) }
+	return download(ctx, request, file, idle, limit)
 }
 
-// segment returns a segment's bytes, decrypted.
-func (r *Reader) segment(ctx context.Context, e entry) ([]byte, error) {
-	header := http.Header{}
-	if e.size > 0 {
-		header.Set("Range", fmt.Sprintf("bytes=%d-%d", e.offset, e.offset+e.size-1))
+// fetch returns a segment or an initialisation section. One that looks cut
+// short is asked for once more, and else is taken as it is.
+func (r *Reader) fetch(ctx context.Context, file resource, sequence int64) (media, error) {
+	m, err := r.fetchOnce(ctx, file, sequence)
+	if err != nil && !errors.Is(err, errKey) || err == nil && !m.cut {
+		return m, err
 	}
-	data, _, err := r.get(ctx, e.url, header, maxSegment)
-	if err == nil && e.keyURL != "" {
-		data, err = r.decrypt(ctx, e, data)
+	r.keyURL = "" // the key may have changed at its URL
+	again, errAgain := r.fetchOnce(ctx, file, sequence)
+	if err != nil || errAgain == nil && len(again.data) >= len(m.data)-aes.BlockSize {
+		return again, errAgain
 	}
+	return m, nil
+}
+
+var errKey = errors.New("it does not decrypt with the stream's key")
+
+func (r *Reader) fetchOnce(ctx context.Context, file resource, sequence int64) (media, error) {
+	data, _, err := r.get(ctx, file, maxSegment)
+	if err != nil {
+		return media{}, err
+	}
+	if file.key.url == "" {
+		return recognise(data)
+	}
+	if err := r.loadKey(ctx, file.key.url); err != nil {
+		return media{}, err
+	}
+	data, padded := r.decrypt(file.key, sequence, data)
+	m, err := recognise(data)
+	// Noise may begin like a frame, but is not also rightly padded.
+	if !padded && (err != nil || m.container == packedAudio && !fullOfFrames(data)) || errors.Is(err, errNotAudio) {
+		return media{}, fmt.Errorf("%w: %w", errKey, errNotAudio)
+	}
+	m.cut = m.cut || !padded
+	return m, err
+}
+
+// initialise reads a segment's EXT-X-MAP, if it has need of it.
+func (r *Reader) initialise(ctx context.Context, e entry, m media) error {
+	if e.section == nil || *e.section == r.audio.section && !e.discontinuity || !m.needsSection() {
+		return nil
+	}
+	section, err := r.fetch(ctx, *e.section, e.sequence)
 	if err == nil {
-		err = checkSegment(data)
+		_, err = r.audio.extract(section, false)
 	}
-	return data, err
-}
-
-// decrypt undoes METHOD=AES-128 (RFC 8216 sections 4.3.2.4 and 5.2).
-func (r *Reader) decrypt(ctx context.Context, e entry, data []byte) ([]byte, error) {
-	if r.keyURL != e.keyURL {
-		key, _, err := r.get(ctx, e.keyURL, nil, aes.BlockSize)
-		if err != nil {
-			return nil, err
-		}
-		if r.key, err = aes.NewCipher(key); err != nil {
-			r.keyURL = ""
-			return nil, fmt.Errorf("the stream's key: %w", err)
-		}
-		r.keyURL = e.keyURL
+	if err != nil {
+		return fmt.Errorf("its EXT-X-MAP: %w", err)
 	}
-	if len(data) == 0 || len(data)%aes.BlockSize != 0 {
-		return nil, errors.New("an encrypted segment is cut short")
-	}
-	iv := e.iv
-	if iv == nil {
-		iv = binary.BigEndian.AppendUint64(make([]byte, 8, aes.BlockSize), uint64(e.sequence))
-	}
-	cipher.NewCBCDecrypter(r.key, iv).CryptBlocks(data, data)
-	padding := int(data[len(data)-1])
-	if padding == 0 || padding > aes.BlockSize {
-		r.keyURL = ""
-		return nil, errors.New("a segment does not decrypt with the stream's key")
-	}
-	return data[:len(data)-padding], nil
+	r.audio.section = *e.section
+	return nil
 }

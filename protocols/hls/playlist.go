@@ -2,10 +2,11 @@ package hls
 
 import (
 	"bytes"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"path"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -31,17 +32,22 @@ type playlist struct {
 	ended    bool
 }
 
+// resource is a file, or a part of one, and the key to it.
+type resource struct {
+	url          string
+	offset, size int64 // EXT-X-BYTERANGE; size is 0 without one
+	key          key
+}
+
 // entry is a media segment as a playlist lists it.
 type entry struct {
-	url           string
+	resource
 	sequence      int64
 	duration      time.Duration
 	date          time.Time // zero if the playlist gives none
 	discontinuity bool
-	absent        bool  // EXT-X-GAP
-	offset, size  int64 // EXT-X-BYTERANGE; size is 0 without one
-	keyURL        string
-	iv            []byte
+	absent        bool      // EXT-X-GAP
+	section       *resource // EXT-X-MAP
 }
 
 // name identifies a segment across hosts and tokens.
@@ -51,7 +57,9 @@ func (e entry) name() string { return path.Base(verbatim.Path(e.url)) }
 // M3U list of streams.
 func IsPlaylist(data []byte) bool {
 	text, _ := textfile.Decode(data)
-	return bytes.Contains(text, []byte("#EXT-X-TARGETDURATION")) || bytes.Contains(text, []byte("#EXT-X-STREAM-INF"))
+	return slices.ContainsFunc([]string{"TARGETDURATION", "STREAM-INF", "MEDIA"}, func(tag string) bool {
+		return bytes.Contains(text, []byte("#EXT-X-"+tag))
+	})
 }
 
 // parser holds the tags that apply to the next URI line.
@@ -60,7 +68,8 @@ type parser struct {
 	base       string
 	next       entry
 	variant    *variant
-	renditions map[string]string // the URL for each audio group
+	renditions map[string]rendition // the one to play of each audio group
+	protection string               // names a key that applies and cannot be used
 	urlBytes   int
 }
 
@@ -70,31 +79,45 @@ func parse(data []byte, base string) (playlist, error) {
 	if !bytes.HasPrefix(bytes.TrimSpace(text), []byte("#EXTM3U")) {
 		return playlist{}, errors.New("the playlist does not start with #EXTM3U")
 	}
-	p := parser{base: base, renditions: map[string]string{}}
+	p := parser{base: base, renditions: map[string]rendition{}}
 	number := 0
 	for line := range strings.Lines(string(text)) {
 		number++
 		if line = strings.TrimSpace(line); strings.HasPrefix(line, "#") {
 			name, value, _ := strings.Cut(line, ":")
-			if err := p.tag(name, strings.TrimSpace(value)); err != nil {
+			if err := p.tag(strings.ToUpper(strings.TrimSpace(name)), strings.TrimSpace(value)); err != nil {
 				return playlist{}, fmt.Errorf("playlist line %d: %w", number, err)
 			}
 		} else if line != "" {
+			if p.protection != "" && p.next.key.url == "" {
+				return playlist{}, protected(p.protection)
+			}
 			p.uri(p.join(line))
 		}
-		if len(p.segments)+len(p.variants) > maxEntries || p.urlBytes > maxURLBytes {
+		if len(p.segments)+len(p.variants)+len(p.renditions) > maxEntries || p.urlBytes > maxURLBytes {
 			return playlist{}, fmt.Errorf("%w: its playlist has more than %d entries or %d MiB of URLs", ErrUnsupported, maxEntries, maxURLBytes>>20)
 		}
 	}
-	for i, v := range p.variants {
-		if url := p.renditions[v.audioGroup]; url != "" {
-			p.variants[i].url, p.variants[i].video = url, false
+	p.variants = withRenditions(p.variants, p.renditions)
+	p.settle()
+	return p.playlist, nil
+}
+
+// settle fills in what follows from the playlist as a whole.
+func (p *parser) settle() {
+	var longest, total time.Duration
+	for i := len(p.segments) - 1; i >= 0; i-- {
+		e := &p.segments[i]
+		longest, total = max(longest, e.duration), total+e.duration
+		if e.date.IsZero() && i+1 < len(p.segments) && !p.segments[i+1].date.IsZero() { // section 6.3.3
+			e.date = p.segments[i+1].date.Add(-e.duration)
 		}
 	}
-	if p.target == 0 { // zero is what rounding leaves of very short segments
-		p.target = time.Second
+	// Zero is what rounding leaves of very short segments. And by a target
+	// that is longer than the playlist, segments would be gone before they were seen.
+	if p.target == 0 || p.target > total && total > 0 && len(p.segments) >= joinBack {
+		p.target = max(longest, time.Second)
 	}
-	return p.playlist, nil
 }
 
 func (p *parser) join(ref string) string {
@@ -112,7 +135,7 @@ func (p *parser) uri(url string) {
 	e := p.next
 	e.url = url
 	p.segments = append(p.segments, e)
-	p.next = entry{sequence: e.sequence + 1, offset: e.offset + e.size, keyURL: e.keyURL, iv: e.iv}
+	p.next = entry{resource: resource{offset: e.offset + e.size, key: e.key}, sequence: e.sequence + 1, section: e.section}
 	if !e.date.IsZero() {
 		p.next.date = e.date.Add(e.duration)
 	}
@@ -121,15 +144,13 @@ func (p *parser) uri(url string) {
 func (p *parser) tag(name, value string) (err error) {
 	switch name {
 	case "#EXTINF":
-		value, _, _ = strings.Cut(value, ",")
-		p.next.duration, err = duration(value)
+		p.next.duration = duration(value)
 	case "#EXT-X-TARGETDURATION":
-		p.target, err = duration(value)
+		p.target = duration(value)
 	case "#EXT-X-MEDIA-SEQUENCE":
-		if len(p.segments) > 0 {
-			return errors.New("EXT-X-MEDIA-SEQUENCE comes after a segment")
+		if len(p.segments) == 0 { // it means nothing later
+			p.next.sequence, err = integer(value)
 		}
-		p.next.sequence, err = integer(value)
 	case "#EXT-X-PROGRAM-DATE-TIME":
 		p.next.date = date(value)
 	case "#EXT-X-DISCONTINUITY":
@@ -138,43 +159,41 @@ func (p *parser) tag(name, value string) (err error) {
 		p.next.absent = true
 	case "#EXT-X-ENDLIST":
 		p.ended = true
+	case "#EXT-X-PLAYLIST-TYPE":
+		p.ended = p.ended || value == "VOD" // section 6.3.4
 	case "#EXT-X-BYTERANGE":
-		size, offset, hasOffset := strings.Cut(value, "@")
-		if p.next.size, err = integer(size); err == nil && hasOffset {
-			p.next.offset, err = integer(offset)
-		}
+		return p.next.readRange(value)
 	case "#EXT-X-KEY":
-		return p.key(attributes(value))
+		return p.readKey(attributes(value))
 	case "#EXT-X-MAP":
-		return fmt.Errorf("%w: its segments are fragmented MP4; choose one in MPEG-TS or packed audio", ErrUnsupported)
+		a := attributes(value)
+		p.next.section = &resource{url: p.join(a["URI"]), key: p.next.key}
+		if a["BYTERANGE"] != "" {
+			return p.next.section.readRange(a["BYTERANGE"])
+		}
 	case "#EXT-X-STREAM-INF":
 		p.variant = newVariant(attributes(value))
 	case "#EXT-X-MEDIA":
-		a := attributes(value)
-		if group := a["GROUP-ID"]; a["TYPE"] == "AUDIO" && a["URI"] != "" && group != "" && (p.renditions[group] == "" || a["DEFAULT"] == "YES") {
-			p.renditions[group] = p.join(a["URI"])
+		if a := attributes(value); strings.EqualFold(a["TYPE"], "AUDIO") {
+			r := newRendition(a)
+			if a["URI"] != "" {
+				r.url = p.join(a["URI"])
+			}
+			if best, seen := p.renditions[a["GROUP-ID"]]; !seen || r.merit > best.merit {
+				p.renditions[a["GROUP-ID"]] = r
+			}
 		}
 	}
 	return err
 }
 
-func (p *parser) key(a map[string]string) error {
-	p.next.keyURL, p.next.iv = "", nil
-	if a["METHOD"] == "NONE" {
-		return nil
+// readRange reads "length[@offset]" (RFC 8216 section 4.3.2.2).
+func (r *resource) readRange(text string) (err error) {
+	size, offset, hasOffset := strings.Cut(text, "@")
+	if r.size, err = integer(size); err == nil && hasOffset {
+		r.offset, err = integer(offset)
 	}
-	if format := a["KEYFORMAT"]; a["METHOD"] != "AES-128" || format != "" && format != "identity" {
-		return fmt.Errorf("%w: it is copy-protected; choose another stream", ErrUnsupported)
-	}
-	p.next.keyURL = p.join(a["URI"])
-	if text := a["IV"]; text != "" {
-		iv, err := hex.DecodeString(strings.TrimPrefix(strings.ToLower(text), "0x"))
-		if err != nil || len(iv) != 16 {
-			return fmt.Errorf("IV %.40q is not 128 bits of hexadecimal", text)
-		}
-		p.next.iv = iv
-	}
-	return nil
+	return err
 }
 
 // attributes reads an attribute list (RFC 8216 section 4.2).
@@ -183,23 +202,23 @@ func attributes(list string) map[string]string {
 	for list != "" {
 		name, rest, _ := strings.Cut(list, "=")
 		var value string
-		if quoted, ok := strings.CutPrefix(rest, `"`); ok {
+		if quoted, ok := strings.CutPrefix(strings.TrimSpace(rest), `"`); ok {
 			value, rest, _ = strings.Cut(quoted, `"`)
 			_, list, _ = strings.Cut(rest, ",")
 		} else {
 			value, list, _ = strings.Cut(rest, ",")
 		}
-		a[strings.TrimSpace(name)] = value
+		a[strings.ToUpper(strings.TrimSpace(name))] = strings.TrimSpace(value)
 	}
 	return a
 }
 
-func duration(s string) (time.Duration, error) {
-	seconds, err := strconv.ParseFloat(strings.TrimSpace(s), 64)
-	if err == nil && seconds >= 0 && seconds <= maxDuration.Seconds() {
-		return time.Duration(seconds*1e6+0.5) * time.Microsecond, nil
-	}
-	return 0, fmt.Errorf("%.40q is not a duration of 0 to %.0f seconds", s, maxDuration.Seconds())
+var leadingNumber = regexp.MustCompile(`^\d*\.?\d+`)
+
+// duration returns 0 for nonsense, such as -1: the sound itself says how long it is.
+func duration(s string) time.Duration {
+	seconds, _ := strconv.ParseFloat(leadingNumber.FindString(s), 64)
+	return time.Duration(min(seconds, maxDuration.Seconds())*1e6+0.5) * time.Microsecond
 }
 
 func integer(s string) (int64, error) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,7 +20,7 @@ func TestPublishedPlaylists(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if v := choose(master.variants, true); v.codec != codecHEAAC || !strings.HasSuffix(v.url, "-audio%3d96000.norewind.m3u8") {
+	if v := rank(master.variants, true)[0]; v.codec != codecHEAAC || !strings.HasSuffix(v.url, "-audio%3d96000.norewind.m3u8") {
 		t.Errorf("variant %+v", v)
 	}
 	media, err := parse(captest.Read(t, "samples/hls/bbc_radio_one-2023-media.m3u8"), "http://127.0.0.1/a%3db/c.m3u8?t=1")
@@ -50,14 +51,16 @@ unused`
 	if err != nil {
 		t.Fatal(err)
 	}
-	if record, play := choose(list.variants, false).url, choose(list.variants, true).url; record != "http://h/he" || play != "http://h/lc" {
+	if record, play := rank(list.variants, false)[0].url, rank(list.variants, true)[0].url; record != "http://h/he" || play != "http://h/lc" {
 		t.Errorf("chose %s and, avoiding HE-AAC, %s", record, play)
 	}
 }
 
 func TestUnsupportedStreamsAreNamed(t *testing.T) {
 	for tag, want := range map[string]string{
-		`#EXT-X-MAP:URI="init.mp4"`: "fragmented MP4", `#EXT-X-KEY:METHOD=SAMPLE-AES`: "copy-protected", strings.Repeat("s\n", maxEntries+1): "50000",
+		"#EXT-X-KEY:METHOD=AES-128,KEYFORMAT=\"com.example\"\ns": "com.example",
+		`#EXT-X-KEY:METHOD=SAMPLE-AES`:                           "copy-protected (SAMPLE-AES)",
+		strings.Repeat("s\n", maxEntries+1):                      "50000",
 	} {
 		if _, err := parse([]byte("#EXTM3U\n"+tag), "http://h/"); !errors.Is(err, ErrUnsupported) || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.30s: %v", tag, err)
@@ -100,9 +103,9 @@ func TestSoundSurvivesACutAtAnyPacket(t *testing.T) {
 		ts := transportStream(packets...)
 		cut := mpegts.PacketSize * rapid.IntRange(2, len(ts)/mpegts.PacketSize).Draw(t, "cut")
 		var x extractor
-		a, errA := x.extract(ts[:cut], false)
-		b, errB := x.extract(ts[cut:], false)
-		if errA != nil || errB != nil || !bytes.Equal(append(a, b...), bytes.Join(packets, nil)) {
+		a, errA := x.extract(media{container: transport, data: ts[:cut]}, false)
+		b, errB := x.extract(media{container: transport, data: ts[cut:]}, false)
+		if errA != nil || errB != nil || !bytes.Equal(append(a.Audio, b.Audio...), bytes.Join(packets, nil)) {
 			t.Fatal("the sound differs", errA, errB)
 		}
 	})
@@ -115,8 +118,13 @@ func FuzzPlaylistAndSegment(f *testing.F) {
 		if list, err := parse(data, "http://h/"); err == nil && list.target <= 0 {
 			t.Fatal("no target duration")
 		}
-		if checkSegment(data) == nil {
-			if audio, _ := new(extractor).extract(data, false); len(audio) > len(data) {
+		if m, err := recognise(data); err == nil {
+			m.needsSection()
+			s, _ := new(extractor).extract(m, false)
+			if !slices.IsSorted(append(s.Breaks, len(s.Audio))) {
+				t.Fatal("a break is out of place")
+			}
+			if m.container != fragmented && len(s.Audio) > len(data) {
 				t.Fatal("more sound than segment")
 			}
 		}

@@ -1,6 +1,8 @@
 package hls
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -27,20 +29,29 @@ type position struct {
 	joined  int64   // the first sequence number wanted under the present numbering
 	end     time.Time
 	history [][sha256.Size]byte
-	lost    bool // sound is missing before the next segment
+	played  time.Duration // the length of what has been delivered or skipped
+	whole   bool          // the playlist was finished when it was joined, so played counts from its start
+	grew    time.Time     // when a playlist last had a new segment
+	lost    bool          // sound is missing before the next segment
 }
 
 // pass moves past the first pending segment.
 func (p *position) pass() {
 	e := p.pending[0]
 	p.pending, p.next, p.end = p.pending[1:], e.sequence+1, time.Time{}
+	p.played += e.duration
 	if !e.date.IsZero() {
 		p.end = e.date.Add(e.duration)
 	}
 }
 
-func (p *position) remember(data []byte) {
-	p.history = append(p.history[max(0, len(p.history)+1-maxHistory):], sha256.Sum256(data))
+// sum takes in the tags, whose timestamps tell one segment of silence from the next.
+func (m media) sum() [sha256.Size]byte {
+	return sha256.Sum256(append(bytes.Join(m.tags, nil), m.data...))
+}
+
+func (p *position) remember(m media) {
+	p.history = append(p.history[max(0, len(p.history)+1-maxHistory):], m.sum())
 }
 
 // startAt adopts a playlist's numbering and carries on from segments[i].
@@ -85,12 +96,12 @@ func (r *Reader) merge(ctx context.Context, list playlist) error {
 		return nil
 	}
 	if len(r.listed) == 0 {
-		start := max(0, len(segments)-joinBack)
-		if list.ended {
-			start = 0
-		}
-		r.startAt(segments, start, false)
+		r.startAt(segments, list.start(), false)
+		r.whole = list.ended
 		return nil
+	}
+	if r.switched {
+		return r.mergeVariant(ctx, list)
 	}
 	first, last := segments[0].sequence, segments[len(segments)-1].sequence
 	continues := r.continues(segments)
@@ -103,7 +114,7 @@ func (r *Reader) merge(ctx context.Context, list playlist) error {
 	case r.placeByDate(segments):
 		return nil
 	}
-	if placed, err := r.placeByContent(ctx, segments); placed || err != nil {
+	if placed, err := r.placeByContent(ctx, segments, maxProbes); placed || err != nil {
 		return err
 	}
 	if first <= r.next && last >= r.next-1 || first > r.next && first-r.next < maxHistory {
@@ -111,6 +122,36 @@ func (r *Reader) merge(ctx context.Context, list playlist) error {
 	} else {
 		r.startAt(segments, max(0, len(segments)-maxProbes), true)
 	}
+	return nil
+}
+
+// start returns the first segment to play. Of a live stream, enough must be in
+// hand to last until the playlist has been read again.
+func (list playlist) start() int {
+	if list.ended {
+		return 0
+	}
+	i := len(list.segments)
+	for inHand := time.Duration(0); i > 0 && (len(list.segments)-i < joinBack || inHand < 2*list.target); i-- {
+		inHand += cmp.Or(list.segments[i-1].duration, list.target)
+	}
+	return i
+}
+
+// mergeVariant finds the reader's place in the first playlist of another variant.
+func (r *Reader) mergeVariant(ctx context.Context, list playlist) error {
+	placed := r.placeByDate(list.segments)
+	if !placed && !r.whole {
+		var err error
+		if placed, err = r.placeByContent(ctx, list.segments, int(min(r.behind(list.target)+joinBack, maxProbes))); err != nil {
+			return err
+		}
+	}
+	if !placed {
+		r.placeByTimeline(list)
+	}
+	// A variant that lags has not placed the reader, and the old one's segments are no guide.
+	r.switched = len(r.listed) > 0 && r.listed[0].url != list.segments[0].url
 	return nil
 }
 
@@ -127,17 +168,17 @@ func (p *position) placeByDate(segments []entry) bool {
 }
 
 // placeByContent looks, from the newest segment back, for one that has been delivered.
-func (r *Reader) placeByContent(ctx context.Context, segments []entry) (bool, error) {
+func (r *Reader) placeByContent(ctx context.Context, segments []entry, probes int) (bool, error) {
 	var unread error
-	for i := len(segments) - 1; i >= max(0, len(segments)-maxProbes) && len(r.history) > 0; i-- {
-		data, err := r.segment(ctx, segments[i])
+	for i := len(segments) - 1; i >= max(0, len(segments)-probes) && len(r.history) > 0; i-- {
+		m, err := r.fetch(ctx, segments[i].resource, segments[i].sequence)
 		if _, answered := errors.AsType[statusError](err); answered && !refused(err) || errors.Is(err, errNotAudio) {
 			unread = err
 			continue
 		} else if err != nil {
 			return false, err
 		}
-		if at := slices.Index(r.history, sha256.Sum256(data)); at >= 0 {
+		if at := slices.Index(r.history, m.sum()); at >= 0 {
 			// A playlist that ends before the last one delivered is an old one.
 			if next := i + len(r.history) - at; next <= len(segments) {
 				r.startAt(segments, next, false)

@@ -1,6 +1,6 @@
 // Package hls reads the sound of an HTTP Live Streaming presentation (RFC 8216)
-// whose segments are MPEG-TS or packed audio, and keeps reading through failed
-// segments, stalls, restarted encoders and expired tokens.
+// whose segments are MPEG-TS, fragmented MP4 or packed audio, and keeps reading
+// through failed segments and variants, stalls, restarted encoders and expired tokens.
 package hls
 
 import (
@@ -25,6 +25,16 @@ type Source interface {
 	Reopen(ctx context.Context, fresh bool) (*http.Response, string, error)
 }
 
+// Redirected may be implemented by a Source. A redirect may be only for the
+// moment, so a live playlist is read again from the URL that was asked for.
+// Without this, a Reader does not know that URL for a media playlist that came
+// from the permanent one, and keeps to where it was found.
+type Redirected interface {
+	// Again returns the URL at which to repeat the last Get or Reopen, or the
+	// request that gave NewReader its playlist.
+	Again() string
+}
+
 // ErrClosed is wrapped by a Source that will not reopen the stream again. The
 // Reader then goes on for as long as its present URLs are accepted.
 var ErrClosed = errors.New("the stream cannot be reopened")
@@ -42,11 +52,13 @@ type Options struct {
 
 // Segment is the sound of one media segment.
 type Segment struct {
-	// Audio is ADTS or MPEG audio as it was sent, without container or tags. A
+	// Audio is ADTS, LOAS or MPEG audio as it was sent, without its container. A
 	// frame may begin in one segment and end in the next.
 	Audio []byte
 	// Lost says that sound is missing before this segment.
 	Lost bool
+	// Breaks are the offsets in Audio at which damage has taken bytes away.
+	Breaks []int
 	// Tags are the ID3 tags that came with it; see package id3.
 	Tags [][]byte
 }
@@ -64,6 +76,11 @@ const (
 	unlistedTries = 2
 	// Tries for a media playlist that has never been found.
 	missingTries = 4
+	// Tries for a segment that is not worth waiting for: the first, or one that a
+	// finished stream does not have.
+	briefTries = 4
+	// Segments in a row without usable sound, such as an advert's, that are passed over.
+	maxUnusable = 3
 )
 
 // Reader delivers each segment once, in order. It is not safe for concurrent use.
@@ -71,6 +88,7 @@ type Reader struct {
 	source Source
 	opts   Options
 	position
+	choice
 	audio extractor
 
 	url      string // of the media playlist; empty once it has been refused
@@ -91,6 +109,7 @@ type Reader struct {
 	denied     int
 	lastDenied int64
 	stalled    bool
+	unusable   int
 	// These count for the first pending segment.
 	tries        int
 	failingSince time.Time
@@ -101,7 +120,7 @@ func NewReader(ctx context.Context, source Source, playlist []byte, url string, 
 	opts.Patience = cmp.Or(opts.Patience, 30*time.Second)
 	opts.Log = cmp.Or(opts.Log, slog.New(slog.DiscardHandler))
 	r := &Reader{source: source, opts: opts, target: 6 * time.Second}
-	if err := r.take(ctx, playlist, url, time.Now(), true); err != nil {
+	if err := r.take(ctx, playlist, url, r.again(url), time.Now(), true); err != nil {
 		return nil, err
 	}
 	r.progress()
@@ -110,6 +129,18 @@ func NewReader(ctx context.Context, source Source, playlist []byte, url string, 
 
 // HEAAC reports whether the master playlist says that the chosen variant is HE-AAC.
 func (r *Reader) HEAAC() bool { return r.codec == codecHEAAC }
+
+// TargetDuration is the longest that a segment lasts, and so about how long
+// Next waits when all is well.
+func (r *Reader) TargetDuration() time.Duration { return r.target }
+
+// again returns where to reload the playlist that has just been fetched.
+func (r *Reader) again(otherwise string) string {
+	if source, ok := r.source.(Redirected); ok {
+		return cmp.Or(source.Again(), otherwise)
+	}
+	return otherwise
+}
 
 // Next waits for the next segment. It returns io.EOF at the end of a stream
 // that has one. Trouble that may pass is logged and retried until ctx ends,
@@ -132,6 +163,8 @@ func (r *Reader) Next(ctx context.Context) (Segment, error) {
 			}
 		case r.ended && len(r.pending) == 0:
 			return Segment{}, io.EOF
+		case len(r.variants) > 1 && time.Now().After(r.leaveAt) && len(r.pending) == 0 && time.Now().Before(r.reloadAt):
+			r.nextVariant()
 		case time.Now().After(r.reopenAt) && len(r.pending) == 0 && time.Now().Before(r.reloadAt):
 			err = r.reopen(ctx)
 		default:
@@ -140,13 +173,15 @@ func (r *Reader) Next(ctx context.Context) (Segment, error) {
 		if err == nil || ctx.Err() != nil {
 			continue
 		}
+		if trouble = err; r.failOver(err) {
+			continue
+		}
 		if errors.Is(err, ErrUnsupported) || errors.Is(err, ErrClosed) {
 			return Segment{}, err
 		}
 		if len(r.listed) == 0 && missing(err) && r.failures+1 >= missingTries {
 			return Segment{}, fmt.Errorf("%w; try again later, or choose another stream", err)
 		}
-		trouble = err
 		if r.failures++; r.failures&(r.failures-1) == 0 { // ever more rarely
 			r.opts.Log.Warn("retrying an HLS stream", "error", err, "failures", r.failures)
 		}
@@ -165,7 +200,9 @@ func sleep(ctx context.Context, d time.Duration) {
 
 func (r *Reader) progress() {
 	r.failures, r.renewals, r.denied, r.stalled, r.refusedSince = 0, 0, 0, false, time.Time{}
+	r.switches, r.leftAt, r.unusable = 0, 0, 0
 	r.reopenAt = time.Now().Add(max(6*r.target, minStall))
+	r.leaveAt = time.Now().Add(max(3*r.target, minStandstill))
 }
 
 // deliver fetches the first pending segment. With neither audio nor an error,
@@ -176,23 +213,29 @@ func (r *Reader) deliver(ctx context.Context) (Segment, error) {
 		r.skip()
 		return Segment{}, nil
 	}
-	data, err := r.segment(ctx, e)
+	m, err := r.fetch(ctx, e.resource, e.sequence)
+	if err == nil {
+		err = r.initialise(ctx, e, m)
+	}
 	if err != nil {
 		return Segment{}, r.segmentFailed(e, err)
 	}
 	lost := r.lost || e.sequence != r.next
-	audio, err := r.audio.extract(data, lost || e.discontinuity)
+	s, err := r.audio.extract(m, lost || e.discontinuity)
 	if err != nil {
 		return Segment{}, r.segmentFailed(e, err)
 	}
-	r.remember(data)
+	r.remember(m)
 	r.pass()
-	r.lost, r.tries = lost && len(audio) == 0, 0
-	if len(audio) == 0 {
+	r.lost, r.tries = len(s.Audio) == 0 && (lost || len(s.Breaks) > 0), 0
+	if len(s.Audio) == 0 {
 		return Segment{}, nil
 	}
 	r.progress()
-	return Segment{Audio: audio, Lost: lost, Tags: r.audio.tags}, nil
+	if s.Lost = lost; m.cut && m.container != fragmented {
+		s.Breaks = append(s.Breaks, len(s.Audio))
+	}
+	return s, nil
 }
 
 func (r *Reader) skip() {
@@ -210,13 +253,22 @@ func (r *Reader) segmentFailed(e entry, err error) error {
 	if refused(err) && !unlisted && (r.denied == 0 || e.sequence != r.lastDenied) {
 		r.denied, r.lastDenied = r.denied+1, e.sequence
 	}
+	absent := missing(err) || errors.Is(err, errNotAudio)
 	switch {
 	case errors.Is(err, ErrUnsupported):
+		if r.unusable++; len(r.history) > 0 && r.unusable <= maxUnusable {
+			r.opts.Log.Warn("skipping an HLS segment", "sequence", e.sequence, "error", err)
+			r.skip()
+			return nil
+		}
+	case absent && r.tries >= briefTries && len(r.history) == 0 && len(r.pending) == 1 && r.ended:
+		return fmt.Errorf("%w: none of its segments can be read (%w)", ErrUnsupported, err)
 	case refused(err) && r.tries > 1 && r.renewals == 0 && !unlisted:
 		r.url, r.expired = "", true
 	case refused(err) && r.denied > maxDenied:
 		return fmt.Errorf("%w: its segments are refused (%w); it may not be offered in your country", ErrClosed, err)
 	case unlisted && (r.tries >= unlistedTries || refused(err)),
+		absent && r.tries >= briefTries && (r.ended || len(r.history) == 0 && len(r.pending) > 1),
 		time.Since(r.failingSince) >= r.opts.Patience && (len(r.pending) > 1 || r.ended):
 		r.opts.Log.Warn("skipping an HLS segment", "sequence", e.sequence, "error", err)
 		r.skip()
@@ -232,9 +284,9 @@ func (r *Reader) segmentFailed(e entry, err error) error {
 func (r *Reader) reload(ctx context.Context) error {
 	sleep(ctx, time.Until(r.reloadAt))
 	asked := time.Now()
-	data, url, err := r.get(ctx, r.url, nil, MaxPlaylist)
+	data, url, err := r.get(ctx, resource{url: r.url}, MaxPlaylist)
 	if err == nil {
-		err = r.take(ctx, data, url, asked, false)
+		err = r.take(ctx, data, url, r.again(r.url), asked, false)
 	}
 	if err == nil {
 		return nil
@@ -248,8 +300,10 @@ func (r *Reader) reload(ctx context.Context) error {
 	if len(r.pending) > 0 {
 		r.reloadAt = time.Now().Add(max(r.target, 2*time.Second))
 	}
-	return fmt.Errorf("playlist: %w", err)
+	return fmt.Errorf("%w: %w", errPlaylist, err)
 }
+
+var errPlaylist = errors.New("playlist")
 
 // refusal handles a playlist that is refused. Once new tokens have not helped,
 // the last is tried for a while longer if the stream has played before: some
@@ -275,9 +329,9 @@ func (r *Reader) reopen(ctx context.Context) error {
 	}
 	r.expired, r.stalled, r.reopenAt = false, true, time.Now().Add(reopenEvery)
 	request := func(ctx context.Context) (*http.Response, string, error) { return r.source.Reopen(ctx, fresh) }
-	data, url, err := download(ctx, request, http.StatusOK, time.Minute, MaxPlaylist)
+	data, url, err := download(ctx, request, resource{}, time.Minute, MaxPlaylist)
 	if err == nil {
-		err = r.take(ctx, data, url, time.Now(), true)
+		err = r.take(ctx, data, url, r.again(url), time.Now(), true)
 	}
 	switch {
 	case err != nil && r.url != "":
@@ -289,33 +343,30 @@ func (r *Reader) reopen(ctx context.Context) error {
 	return err
 }
 
-// take reads a playlist that was asked for at the given time. top says that it
-// came from the permanent URL, and so may be a master playlist.
-func (r *Reader) take(ctx context.Context, data []byte, url string, asked time.Time, top bool) error {
+// take reads a playlist that came from url, was asked for at the given time,
+// and is to be reloaded from again. top says that it came from the permanent URL.
+func (r *Reader) take(ctx context.Context, data []byte, url, again string, asked time.Time, top bool) error {
 	list, err := parse(data, url)
 	if err != nil {
 		return err
 	}
 	if len(list.variants) > 0 {
-		if !top {
-			return fmt.Errorf("%w: one master playlist leads to another", ErrUnsupported)
-		}
-		v := choose(list.variants, r.opts.AvoidHEAAC)
-		r.url, r.codec, r.reloadAt = v.url, v.codec, time.Time{}
-		return nil
+		return r.takeMaster(list.variants, top)
 	}
 	next, known := r.next, len(r.pending)
-	newest := r.newest()
+	newest, switched := r.newest(), r.switched
 	if err := r.merge(ctx, list); err != nil {
 		return err
 	}
-	if r.next != next || known == 0 {
+	if (r.next != next || known == 0) && !switched {
 		r.tries = 0
 	}
-	r.url, r.target, r.ended = url, list.target, list.ended
+	r.url, r.target, r.ended = again, list.target, list.ended
 	wait := r.target // RFC 8216 section 6.3.4
 	if r.newest() == newest {
 		wait /= 2
+	} else {
+		r.grew = asked
 	}
 	// However slow the server, there is time to ask for a segment before the next reload.
 	r.reloadAt = time.Now().Add(max(wait-time.Since(asked), r.target/4, 100*time.Millisecond))

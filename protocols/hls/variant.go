@@ -2,6 +2,7 @@ package hls
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -44,10 +45,52 @@ func newVariant(a map[string]string) *variant {
 	return v
 }
 
-// choose returns the variant with the best sound that can be used: without
-// pictures if possible, and else with the smallest ones.
-func choose(variants []variant, avoidHEAAC bool) variant {
-	rank := func(v variant) int {
+// rendition is an EXT-X-MEDIA of TYPE=AUDIO (RFC 8216 section 4.3.4.1).
+type rendition struct {
+	url   string // empty if the sound is in the variant itself
+	merit int
+}
+
+func newRendition(a map[string]string) rendition {
+	var r rendition
+	for _, good := range []bool{ // the weightiest first
+		strings.EqualFold(a["DEFAULT"], "YES"),
+		!strings.Contains(a["CHARACTERISTICS"], "describes-video"),
+		strings.EqualFold(a["AUTOSELECT"], "YES"),
+	} {
+		if r.merit *= 2; good {
+			r.merit++
+		}
+	}
+	return r
+}
+
+// withRenditions points each variant at its sound. A group's other renditions
+// are other languages, so they never stand in for the one that is chosen.
+func withRenditions(variants []variant, renditions map[string]rendition) []variant {
+	if len(variants) == 0 { // a master playlist of renditions alone
+		for _, group := range slices.Sorted(maps.Keys(renditions)) {
+			if renditions[group].url != "" {
+				variants = append(variants, variant{audioGroup: group, codec: codecUnstated})
+			}
+		}
+	}
+	for i, v := range variants {
+		if url := renditions[v.audioGroup].url; url != "" && (v.audioGroup != "" || v.url == "") {
+			variants[i].url, variants[i].video = url, false
+		}
+	}
+	return variants
+}
+
+// maxVariants is how many are tried.
+const maxVariants = 8
+
+// rank puts first the variants with the best sound that can be used: without
+// pictures if possible, and else with the smallest ones. Among equals, backups
+// come after the first.
+func rank(variants []variant, avoidHEAAC bool) []variant {
+	merit := func(v variant) int {
 		n := 0
 		if v.codec != codecOther {
 			n += 16
@@ -60,11 +103,17 @@ func choose(variants []variant, avoidHEAAC bool) variant {
 		}
 		return n
 	}
-	return slices.MaxFunc(variants, func(a, b variant) int {
-		bandwidth := cmp.Compare(a.bandwidth, b.bandwidth)
+	var ranked []variant
+	for _, v := range slices.SortedStableFunc(slices.Values(variants), func(a, b variant) int {
+		bandwidth := cmp.Compare(b.bandwidth, a.bandwidth)
 		if a.video {
 			bandwidth = -bandwidth
 		}
-		return cmp.Or(cmp.Compare(rank(a), rank(b)), bandwidth)
-	})
+		return cmp.Or(cmp.Compare(merit(b), merit(a)), bandwidth)
+	}) {
+		if len(ranked) < maxVariants && !slices.ContainsFunc(ranked, func(o variant) bool { return o.url == v.url }) {
+			ranked = append(ranked, v)
+		}
+	}
+	return ranked
 }

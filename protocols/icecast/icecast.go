@@ -3,17 +3,17 @@
 package icecast
 
 import (
-	"bytes"
+	"cmp"
 	"fmt"
 	"io"
+	"mime"
 	"net/http"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding"
 
-	"github.com/aerialbox/aerial/protocols/textfile"
+	"github.com/aerialbox/aerial/protocols/playlist"
 )
 
 // RequestHeader returns the header that asks a server for titles.
@@ -21,6 +21,12 @@ func RequestHeader() http.Header { return http.Header{"Icy-MetaData": {"1"}} }
 
 // Reader yields a stream's audio without the metadata blocks between it.
 type Reader struct {
+	// CodePage is that of titles that are not UTF-8. If it is nil, the charset
+	// in the Content-Type is used, and else Windows-1252. It may be changed
+	// between reads.
+	CodePage encoding.Encoding
+
+	declared encoding.Encoding
 	body     io.Reader
 	interval int // audio bytes between blocks; 0 if there are none
 	left     int
@@ -31,8 +37,12 @@ type Reader struct {
 // not nil, is called from Read with each title that the stream announces.
 func NewReader(body io.Reader, header http.Header, onTitle func(string)) (*Reader, error) {
 	r := &Reader{body: body, onTitle: onTitle}
+	if _, parameters, err := mime.ParseMediaType(header.Get("Content-Type")); err == nil {
+		r.declared, _ = CodePage(parameters["charset"]) // nil if it is unknown
+	}
 	if text := header.Get("Icy-Metaint"); text != "" {
-		n, err := strconv.ParseUint(text, 10, 31)
+		first, _, _ := strings.Cut(text, ",") // a proxy may have repeated it
+		n, err := strconv.ParseUint(strings.Trim(first, " \t;\""), 10, 31)
 		if err != nil {
 			return nil, fmt.Errorf("the server's icy-metaint, %.20q, is not a number of bytes", text)
 		}
@@ -67,34 +77,15 @@ func (r *Reader) metadata() error {
 	if _, err := io.ReadFull(r.body, block); err != nil {
 		return err
 	}
-	_, title, found := bytes.Cut(bytes.TrimRight(block, "\x00"), []byte("StreamTitle='"))
-	if !found || r.onTitle == nil {
-		return nil
+	if title, found := streamTitle(block); found && r.onTitle != nil {
+		r.onTitle(readable(title, cmp.Or(r.CodePage, r.declared)))
 	}
-	// Apostrophes in a title are not escaped.
-	title, _, closed := bytes.Cut(title, []byte("';"))
-	if !closed {
-		title = bytes.TrimSuffix(title, []byte("'"))
-	}
-	if !utf8.Valid(title) { // older servers send Latin-1
-		title, _ = charmap.Windows1252.NewDecoder().Bytes(title)
-	}
-	r.onTitle(strings.TrimSpace(string(title)))
 	return nil
 }
 
-// Links returns the HTTP URLs in an M3U or PLS file, in order.
+// Links returns the HTTP URLs in an M3U or PLS file, in order. Package playlist
+// also resolves relative ones, and says what is wrong with a file.
 func Links(file []byte) []string {
-	text, _ := textfile.Decode(file) // only the URLs matter
-	var links []string
-	for line := range strings.Lines(string(text)) {
-		line = strings.TrimSpace(line)
-		if key, value, ok := strings.Cut(line, "="); ok && strings.HasPrefix(strings.ToLower(key), "file") {
-			line = strings.TrimSpace(value)
-		}
-		if lower := strings.ToLower(line); strings.HasPrefix(lower, "http://") || strings.HasPrefix(lower, "https://") {
-			links = append(links, line)
-		}
-	}
+	links, _ := playlist.Parse(file, "", "")
 	return links
 }

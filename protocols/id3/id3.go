@@ -41,7 +41,14 @@ func synchsafe(b []byte) int {
 
 // Title returns what a tag of version 2.3 or 2.4 says is playing: "Artist - Title",
 // or the title alone. It is false if the tag has no title. The tag may be cut short.
-func Title(tag []byte) (string, bool) {
+func Title(tag []byte) (string, bool) { return TitleIn(tag, nil) }
+
+// TitleIn is Title for a sender that puts its own code page in the frames that
+// are marked as ISO 8859-1. A nil one is Windows-1252.
+func TitleIn(tag []byte, codePage encoding.Encoding) (string, bool) {
+	if codePage == nil {
+		codePage = charmap.Windows1252
+	}
 	size := Size(tag)
 	if size == 0 || tag[3] < 3 {
 		return "", false
@@ -75,7 +82,7 @@ func Title(tag []byte) (string, bool) {
 			format &^= 0x03
 		}
 		if (id == "TIT2" || id == "TPE1") && format == 0 { // not compressed, encrypted or grouped
-			texts[id] = text(data)
+			texts[id] = text(data, codePage)
 		}
 	}
 	title, found := texts["TIT2"]
@@ -89,9 +96,9 @@ func Title(tag []byte) (string, bool) {
 func resynchronise(b []byte) []byte { return bytes.ReplaceAll(b, []byte{0xff, 0}, []byte{0xff}) }
 
 // text reads the first string of a text frame, whose first byte names its encoding (4).
-func text(data []byte) string {
+func text(data []byte, codePage encoding.Encoding) string {
 	encodings := []encoding.Encoding{
-		charmap.Windows1252, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM), unicode.UTF8BOM,
+		codePage, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM), unicode.UTF8BOM,
 	}
 	if len(data) == 0 || int(data[0]) >= len(encodings) {
 		return ""

@@ -1,9 +1,11 @@
 package mediaselector
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/netip"
 	"slices"
@@ -50,6 +52,7 @@ type Request struct {
 	used   []string // the URLs whose answers are in use
 
 	onBehalf, selected atomic.Bool
+	cookies            verbatim.Cookies
 }
 
 // NewRequest starts a request, or resumes it from a stored state. save, if not
@@ -67,10 +70,11 @@ func (c *Client) NewRequest(state State, save func(State) error) *Request {
 // arguments are selections of the same content, best first, and all are taken
 // to be MediaSelector's. The later ones are used if one is unavailable.
 func (r *Request) Resolve(ctx context.Context, selections ...string) (string, error) {
-	resp, url, err := r.open(ctx, selections, nil, true)
+	found, err := r.open(ctx, selections, nil, true)
 	if err != nil {
 		return "", err
 	}
+	resp, url := found.Response, found.URL
 	_ = resp.Body.Close()
 	if resp.StatusCode/100 != 2 {
 		r.Expire()
@@ -85,8 +89,29 @@ func (r *Request) Resolve(ctx context.Context, selections ...string) (string, er
 // resolve. The caller closes the body. MediaSelector's rules apply to each URL
 // in the chain for which IsSelector holds, and header is sent to the others.
 func (r *Request) Open(ctx context.Context, header http.Header, selections ...string) (*http.Response, string, error) {
+	found, err := r.Find(ctx, header, selections...)
+	return found.Response, found.URL, err
+}
+
+// Found is the end of a chain of redirects.
+type Found struct {
+	Response *http.Response
+	// URL is where Response came from.
+	URL string
+	// Again is the URL to ask for a newer version of it, since a redirect may
+	// be only for the moment (RFC 9110 section 15.4.3): the first in the chain
+	// that does not lead to MediaSelector.
+	Again string
+}
+
+// Find is Open for a file that will be fetched again, such as a live playlist.
+func (r *Request) Find(ctx context.Context, header http.Header, selections ...string) (Found, error) {
 	return r.open(ctx, selections, header, false)
 }
+
+// ForgetCookies drops the cookies that servers have set. A Request keeps them
+// in memory, and sends them where a browser would, but never to MediaSelector.
+func (r *Request) ForgetCookies() { r.cookies.Clear() }
 
 // OnBehalf says that the stream is for another device. MediaSelector is then
 // neither contacted nor answered for from the cache, wherever a URL leads.
@@ -154,13 +179,13 @@ func (r *Request) end(e *Error) *Error {
 	return r.state.Final
 }
 
-func (r *Request) open(ctx context.Context, selections []string, header http.Header, trusted bool) (*http.Response, string, error) {
+func (r *Request) open(ctx context.Context, selections []string, header http.Header, trusted bool) (Found, error) {
 	err := errors.New("no URL was given")
 	for _, url := range selections {
-		var resp *http.Response
-		resp, url, err = r.follow(ctx, url, header, trusted)
+		var found Found
+		found, err = r.follow(ctx, url, header, trusted)
 		if e, ok := errors.AsType[*Error](err); !ok || !e.allowsAnotherSelection() {
-			return resp, url, err
+			return found, err
 		}
 	}
 	if e, ok := errors.AsType[*Error](err); ok {
@@ -168,7 +193,7 @@ func (r *Request) open(ctx context.Context, selections []string, header http.Hea
 		defer r.unlock()
 		err = r.end(e)
 	}
-	return nil, "", err
+	return Found{}, err
 }
 
 func (e *Error) allowsAnotherSelection() bool {
@@ -176,39 +201,50 @@ func (e *Error) allowsAnotherSelection() bool {
 }
 
 // follow walks a chain of redirects. trusted says that it starts at MediaSelector.
-func (r *Request) follow(ctx context.Context, url string, header http.Header, trusted bool) (*http.Response, string, error) {
-	var seen []string
-	selected := false
-	for len(seen) <= maxRedirects && !slices.Contains(seen, url) {
+func (r *Request) follow(ctx context.Context, url string, header http.Header, trusted bool) (Found, error) {
+	// A server may set a cookie and redirect to a URL that has been seen.
+	type visit struct{ url, cookies string }
+	var seen []visit
+	selected, again := false, url
+	for len(seen) <= maxRedirects {
+		now := visit{url: url}
+		selector := IsSelector(url) || trusted && len(seen) == 0
+		if !selector {
+			now.cookies = r.cookies.Header(url)
+		}
+		if slices.Contains(seen, now) {
+			break
+		}
 		if err := CheckURL(url); err != nil {
 			if len(seen) > 0 {
-				err = fmt.Errorf("%s redirected to an %w", verbatim.Host(seen[len(seen)-1]), err)
+				err = fmt.Errorf("%s redirected to an %w", verbatim.Host(seen[len(seen)-1].url), err)
 			}
-			return nil, "", err
+			return Found{}, err
 		}
 		var step hop
 		var err error
-		if IsSelector(url) || trusted && len(seen) == 0 {
+		if selector {
 			if r.onBehalf.Load() {
-				return nil, "", ErrOnBehalf
+				return Found{}, ErrOnBehalf
 			}
 			selected = true
 			r.selected.Store(true)
 			step, err = r.askSelector(ctx, url)
+			again = cmp.Or(step.location, url)
 		} else {
-			step, err = r.askOther(ctx, url, header)
+			step, err = r.askOther(ctx, url, header, now.cookies)
 		}
 		if err != nil || step.response != nil {
-			return step.response, url, err
+			return Found{Response: step.response, URL: url, Again: again}, err
 		}
-		seen, url = append(seen, url), step.location
+		seen, url = append(seen, now), step.location
 	}
 	if selected {
 		r.turn <- struct{}{}
 		defer r.unlock()
 		_ = r.end(&Error{Cause: "the redirects loop or never end"})
 	}
-	return nil, "", ErrRedirects
+	return Found{}, ErrRedirects
 }
 
 // hop is the outcome of one request: either a response or somewhere to go.
@@ -229,7 +265,7 @@ func redirect(url string, resp *http.Response) string {
 }
 
 // askOther fetches from a CDN, or from any server that is not MediaSelector.
-func (r *Request) askOther(ctx context.Context, url string, header http.Header) (hop, error) {
+func (r *Request) askOther(ctx context.Context, url string, header http.Header, cookies string) (hop, error) {
 	if err := r.lock(ctx); err != nil {
 		return hop{}, err
 	}
@@ -238,10 +274,16 @@ func (r *Request) askOther(ctx context.Context, url string, header http.Header) 
 	if refused && final != nil {
 		return hop{}, final
 	}
+	if cookies != "" {
+		with := http.Header{"Cookie": {cookies}}
+		maps.Copy(with, header)
+		header = with
+	}
 	resp, err := r.client.http.Get(ctx, url, header)
 	if err != nil {
 		return hop{}, fmt.Errorf("no answer from %s: %w", verbatim.Host(url), err)
 	}
+	r.cookies.Keep(url, resp)
 	if location := redirect(url, resp); location != "" {
 		_ = resp.Body.Close()
 		return hop{location: location}, nil

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -26,14 +27,20 @@ const MaxSize = 16 << 20
 type Document struct {
 	// Provider is the broadcaster's name, if the document gives it.
 	Provider string
-	Services []Service
+	// FirstProvider is to Provider as a Service's FirstName is to its Name.
+	FirstProvider string
+	Services      []Service
 }
 
 // Service is one station.
 type Service struct {
 	// ShortName has up to 8 characters, MediumName 16 and LongName 128. Any may be empty.
+	// They are in the document's language, if the service has a name in that.
 	ShortName, MediumName, LongName string
 	Description                     string
+	// FirstName is the fullest name that is listed first, in whatever language,
+	// if that is not Name.
+	FirstName string
 	// ID is the RadioDNS domain and service identifier, joined by a slash, if there is one.
 	ID      string
 	Bearers []Bearer
@@ -53,6 +60,8 @@ type Bearer struct {
 	MIME string
 	// Bitrate is in kbit/s, or 0.
 	Bitrate int
+	// Area is where the bearer may be used.
+	Area Area
 }
 
 // UnknownCost ranks after any stated cost.
@@ -66,30 +75,34 @@ func (b Bearer) IsStream() bool {
 
 // Names match in any namespace, since each version of the standard has its own.
 type xmlNames struct {
-	Short  []string `xml:"shortName"`
-	Medium []string `xml:"mediumName"`
-	Long   []string `xml:"longName"`
+	Language string    `xml:"lang,attr"`
+	Short    []xmlText `xml:"shortName"`
+	Medium   []xmlText `xml:"mediumName"`
+	Long     []xmlText `xml:"longName"`
 }
 
 type xmlService struct {
 	xmlNames
-	Description      []string `xml:"shortDescription"`
-	MediaDescription []string `xml:"mediaDescription>shortDescription"`
+	Description      []xmlText `xml:"shortDescription"`
+	MediaDescription []xmlText `xml:"mediaDescription>shortDescription"`
 	RadioDNS         struct {
 		FQDN string `xml:"fqdn,attr"`
 		ID   string `xml:"serviceIdentifier,attr"`
 	} `xml:"radiodns"`
 	Bearers []struct {
-		ID      string `xml:"id,attr"`
-		Cost    string `xml:"cost,attr"`
-		MIME    string `xml:"mimeValue,attr"`
-		Bitrate string `xml:"bitrate,attr"`
+		ID      string     `xml:"id,attr"`
+		Cost    string     `xml:"cost,attr"`
+		MIME    string     `xml:"mimeValue,attr"`
+		Bitrate string     `xml:"bitrate,attr"`
+		Places  []xmlPlace `xml:"geolocation"`
 	} `xml:"bearer"`
+	Places []xmlPlace `xml:"geolocation"`
 }
 
 type xmlDocument struct {
 	XMLName  xml.Name
-	Provider xmlNames     `xml:"services>serviceProvider"`
+	Language string       `xml:"lang,attr"`
+	Provider xmlService   `xml:"services>serviceProvider"`
 	Services []xmlService `xml:"services>service"`
 }
 
@@ -114,9 +127,11 @@ func Parse(data []byte) (Document, error) {
 	case err != nil:
 		return Document{}, fmt.Errorf("the station list is damaged: %w", err)
 	}
-	doc := Document{Provider: cmp.Or(first(x.Provider.Long), first(x.Provider.Medium), first(x.Provider.Short))}
+	language, places := cmp.Or(x.Language, "en"), x.namedPlaces()
+	provider := x.Provider.service(language, places)
+	doc := Document{Provider: provider.Name(), FirstProvider: provider.FirstName}
 	for _, s := range x.Services {
-		doc.Services = append(doc.Services, s.service())
+		doc.Services = append(doc.Services, s.service(language, places))
 	}
 	return doc, nil
 }
@@ -140,31 +155,54 @@ func toUTF8(data []byte) ([]byte, error) {
 	return nil, err
 }
 
-func (x xmlService) service() Service {
-	s := Service{
-		ShortName: first(x.Short), MediumName: first(x.Medium), LongName: first(x.Long),
-		Description: cmp.Or(first(x.Description), first(x.MediaDescription)),
+func (x xmlService) service(language string, places map[string]xmlPlace) Service {
+	in := func(texts []xmlText) string { return inLanguage(texts, cmp.Or(x.Language, language), language) }
+	s := Service{ShortName: in(x.Short), MediumName: in(x.Medium), LongName: in(x.Long)}
+	listed := Service{ShortName: first(x.Short), MediumName: first(x.Medium), LongName: first(x.Long)}
+	if s.Name() == "" {
+		s = listed
+	} else if s.Name() != listed.Name() {
+		s.FirstName = listed.Name()
 	}
+	descriptions := slices.Concat(x.Description, x.MediaDescription)
+	s.Description = cmp.Or(in(descriptions), first(descriptions))
 	if id := strings.TrimSpace(x.RadioDNS.ID); id != "" {
 		s.ID = strings.TrimSpace(x.RadioDNS.FQDN) + "/" + id
 	}
 	for _, b := range x.Bearers {
 		s.Bearers = append(s.Bearers, Bearer{
 			URI: strings.TrimSpace(b.ID), MIME: strings.ToLower(strings.TrimSpace(b.MIME)),
-			Cost: number(b.Cost, UnknownCost), Bitrate: number(b.Bitrate, 0),
+			Cost: number(b.Cost, UnknownCost), Bitrate: number(b.Bitrate, 0), Area: areaOf(b.Places, places),
 		})
 	}
 	return s
 }
 
-// first returns the first text that is not blank, on one line. The others are translations.
-func first(texts []string) string {
+type xmlText struct {
+	Language string `xml:"lang,attr"`
+	Text     string `xml:",chardata"`
+}
+
+// first returns the first text that is not blank, on one line.
+func first(texts []xmlText) string {
 	for _, text := range texts {
-		if words := strings.Fields(text); len(words) > 0 {
+		if words := strings.Fields(text.Text); len(words) > 0 {
 			return strings.Join(words, " ")
 		}
 	}
 	return ""
+}
+
+// inLanguage is first for the texts in one language, of any region. A text
+// that names none inherits it (XML 1.0 section 2.12).
+func inLanguage(texts []xmlText, inherited, wanted string) string {
+	primary := func(tag string) string {
+		language, _, _ := strings.Cut(strings.TrimSpace(tag), "-")
+		return strings.ToLower(language)
+	}
+	return first(slices.DeleteFunc(slices.Clone(texts), func(t xmlText) bool {
+		return primary(cmp.Or(t.Language, inherited)) != primary(wanted)
+	}))
 }
 
 func number(text string, otherwise int) int {

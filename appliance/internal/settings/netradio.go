@@ -4,7 +4,10 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/language"
+
 	"github.com/aerialbox/aerial/drivers/gpio"
+	"github.com/aerialbox/aerial/protocols/icecast"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
 )
 
@@ -16,7 +19,8 @@ const (
 
 // NetRadio is the [netradio] section.
 type NetRadio struct {
-	Lists List `toml:"lists" help:"URLs of RadioDNS SI.xml station lists, which are kept up to date. More can be imported on the Internet radio page."`
+	Lists   List   `toml:"lists" help:"URLs of RadioDNS SI.xml station lists, which are kept up to date. More can be imported on the Internet radio page."`
+	Country string `toml:"country" help:"Where the box is, as two letters such as GB or NO. Of a listed station's streams, it picks those that are offered there."`
 
 	SnoozePin string `toml:"snooze_pin" help:"The pin of a button to ground, such as GPIO23: press to snooze an alarm, hold for 2 seconds to stop it."`
 	StopPin   string `toml:"stop_pin" help:"The pin of a button to ground that stops an alarm."`
@@ -26,8 +30,9 @@ type NetRadio struct {
 
 // NetStation is one [[netradio.station]] entry.
 type NetStation struct {
-	Name string `toml:"name" help:"What jobs and alarms call it."`
-	URL  string `toml:"url" help:"A MediaSelector, HLS, Icecast, M3U or PLS URL."`
+	Name     string `toml:"name" help:"What jobs and alarms call it."`
+	URL      string `toml:"url" help:"A MediaSelector, HLS, Icecast, M3U, PLS, ASX or XSPF URL."`
+	CodePage string `toml:"code_page,omitempty" help:"The code page of its titles, such as windows-1251, if they are garbled."`
 }
 
 func defaultNetRadio() NetRadio { return NetRadio{} }
@@ -36,6 +41,13 @@ func (n *NetRadio) validate() error {
 	n.SnoozePin, n.StopPin = gpio.Name(n.SnoozePin), gpio.Name(n.StopPin)
 	if n.StopPin != "" && n.StopPin == n.SnoozePin {
 		return invalid("stop_pin", "use another pin than snooze_pin, or leave it out: holding the snooze button stops an alarm too")
+	}
+	if n.Country = strings.TrimSpace(n.Country); n.Country != "" {
+		region, err := language.ParseRegion(n.Country)
+		if region = region.Canonicalize(); err != nil || !region.IsCountry() {
+			return invalid("country", "%.20q is not a country's code; use two letters, such as GB or NO", n.Country)
+		}
+		n.Country = region.String()
 	}
 	if len(n.Lists) > maxNetLists {
 		return invalid("lists", "the limit is %d lists", maxNetLists)
@@ -66,6 +78,11 @@ func (n *NetRadio) validateStations() error {
 		taken[strings.ToLower(s.Name)] = true
 		if err := mediaselector.CheckURL(s.URL); err != nil {
 			return invalid("station", "%s has an %v", s.Name, err)
+		}
+		if s.CodePage = strings.ToLower(strings.TrimSpace(s.CodePage)); s.CodePage != "" {
+			if _, err := icecast.CodePage(s.CodePage); err != nil {
+				return invalid("station", "%s: %v", s.Name, err)
+			}
 		}
 	}
 	return nil

@@ -44,7 +44,7 @@ func openFile(r *bufio.Reader) (media.Stream, error) {
 	if string(head[4:]) != "ftyp" {
 		return Decoded(frames), nil
 	}
-	adts, delay, err := readMP4(r)
+	adts, delay, err := ReadMP4(r)
 	frames.data = bytes.NewReader(adts)
 	return &decoded{Stream: frames, skip: delay}, err
 }

@@ -41,6 +41,25 @@ func (s *Splitter) Flush(emit func(Frame)) {
 	s.Reset()
 }
 
+// Seam is called between two pieces of a stream, such as segments, before next
+// is written. A frame may span them. But if next starts with frames of its own,
+// a partial frame would only spoil the first of those: it is dropped, and Seam
+// reports that.
+func (s *Splitter) Seam(next []byte, emit func(Frame)) (lost bool) {
+	if len(next) < headerBytes || len(s.buf) == 0 && s.tag == 0 {
+		return false
+	}
+	if _, size, mark := header(next); size == 0 || size > len(next) || !follows(next[size:], mark) {
+		return false
+	}
+	if len(s.buf) >= headerBytes {
+		_, size, mark := header(s.buf)
+		lost = mark == s.locked && size > len(s.buf)
+	}
+	s.Flush(emit)
+	return lost
+}
+
 // Reset drops a partial frame, after bytes were lost.
 func (s *Splitter) Reset() { s.buf, s.locked, s.tag = s.buf[:0], 0, 0 }
 

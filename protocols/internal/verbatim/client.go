@@ -1,7 +1,6 @@
 package verbatim
 
 import (
-	"bufio"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -46,10 +45,24 @@ func (c *Client) transport(dial func(ctx context.Context, network, address strin
 	var protocols http.Protocols
 	protocols.SetHTTP1(true)
 	return &http.Transport{
-		DialContext:            dial,
+		DialContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := dial(ctx, network, address)
+			if err != nil {
+				return nil, err
+			}
+			return tidy(conn), nil
+		},
+		DialTLSContext: func(ctx context.Context, network, address string) (net.Conn, error) {
+			conn, err := dial(ctx, network, address)
+			if err == nil {
+				conn, err = c.handshake(ctx, conn, address)
+			}
+			if err != nil {
+				return nil, err
+			}
+			return tidy(conn), nil
+		},
 		Protocols:              &protocols,
-		TLSClientConfig:        &tls.Config{RootCAs: c.roots, MinVersion: tls.VersionTLS12},
-		TLSHandshakeTimeout:    answerTimeout,
 		ResponseHeaderTimeout:  answerTimeout,
 		MaxResponseHeaderBytes: maxHeader,
 		IdleConnTimeout:        time.Minute,
@@ -88,6 +101,7 @@ func (c *Client) send(ctx context.Context, t *http.Transport, rawURL string, hea
 		req.Header = header.Clone()
 	}
 	req.Header.Set("User-Agent", c.userAgent)
+	req.Header.Set("Accept", "*/*") // some servers refuse a request without it
 	if u.User != nil {
 		password, _ := u.User.Password()
 		req.SetBasicAuth(u.User.Username(), password)
@@ -154,38 +168,22 @@ func dial(ctx context.Context, addr netip.Addr, port string, impatient bool) (ne
 	if impatient && addr.Is6() {
 		d.Timeout = ipv6Timeout
 	}
-	conn, err := d.DialContext(ctx, "tcp", net.JoinHostPort(addr.String(), port))
-	if err != nil {
+	return d.DialContext(ctx, "tcp", net.JoinHostPort(addr.String(), port))
+}
+
+// handshake makes a connection secure. net/http would do so itself, but then
+// nothing could tidy what comes out of it.
+func (c *Client) handshake(ctx context.Context, conn net.Conn, address string) (net.Conn, error) {
+	host, _, _ := net.SplitHostPort(address) // it has just been dialled
+	secure := tls.Client(conn, &tls.Config{ServerName: host, RootCAs: c.roots, MinVersion: tls.VersionTLS12})
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	if err := secure.HandshakeContext(ctx); err != nil {
+		_ = conn.Close()
+		if ctx.Err() != nil {
+			err = errors.New("the TLS handshake did not finish")
+		}
 		return nil, err
 	}
-	return &icyConn{Conn: conn, in: bufio.NewReader(conn)}, nil
-}
-
-// icyConn turns SHOUTcast's status line, "ICY 200 OK", into one that net/http
-// reads.
-type icyConn struct {
-	net.Conn
-	in      *bufio.Reader
-	checked bool
-	prefix  string
-}
-
-func (c *icyConn) Read(p []byte) (int, error) {
-	if !c.checked {
-		c.checked = true
-		start, err := c.in.Peek(4)
-		if len(start) == 0 {
-			return 0, err
-		}
-		if string(start) == "ICY " {
-			_, _ = c.in.Discard(4)
-			c.prefix = "HTTP/1.0 "
-		}
-	}
-	if c.prefix != "" {
-		n := copy(p, c.prefix)
-		c.prefix = c.prefix[n:]
-		return n, nil
-	}
-	return c.in.Read(p)
+	return secure, nil
 }

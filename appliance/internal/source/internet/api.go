@@ -27,6 +27,9 @@ type (
 		Description string       `json:"description,omitempty"`
 		Removable   bool         `json:"removable"`
 		Bearers     []bearerView `json:"bearers"`
+		// CodePageFixed says that the settings give the code page.
+		CodePage      string `json:"code_page,omitempty"`
+		CodePageFixed bool   `json:"code_page_fixed,omitempty"`
 	}
 	bearerView struct {
 		Host          string `json:"host"`
@@ -35,6 +38,8 @@ type (
 		MediaSelector bool   `json:"mediaselector"`
 		HEAAC         bool   `json:"he_aac"`
 		Chosen        bool   `json:"chosen"`
+		// Restricted says that the list does not offer it in the box's country, or that this is not known.
+		Restricted bool `json:"restricted,omitempty"`
 	}
 	listView struct {
 		ID         string    `json:"id"`
@@ -56,6 +61,9 @@ type (
 	listRequest struct {
 		URL string `json:"url"`
 	}
+	codePageRequest struct {
+		CodePage string `json:"code_page"`
+	}
 	choiceRequest struct {
 		Bearer *int `json:"bearer"`
 	}
@@ -67,13 +75,16 @@ func (r *Radio) Register(routes *web.Routes) {
 	routes.Open("GET /api/netradio/stations", web.Get(func(*http.Request) (catalogue, error) { return r.catalogue(), nil }))
 	routes.Guarded("POST /api/netradio/stations", web.Call(func(_ *http.Request, in stationRequest) (stationView, error) {
 		station, err := r.library.add(in.Name, in.URL)
-		return viewStation(station, "", true), err
+		return r.viewStation(station, "", true), err
 	}))
 	routes.Guarded("DELETE /api/netradio/stations/{id}", web.Get(func(req *http.Request) (struct{}, error) {
 		return struct{}{}, r.library.remove(req.PathValue("id"))
 	}))
 	routes.Guarded("PUT /api/netradio/stations/{id}/bearer", web.Call(func(req *http.Request, in choiceRequest) (struct{}, error) {
 		return struct{}{}, r.library.choose(req.PathValue("id"), in.Bearer)
+	}))
+	routes.Guarded("PUT /api/netradio/stations/{id}/code-page", web.Call(func(req *http.Request, in codePageRequest) (struct{}, error) {
+		return struct{}{}, r.library.setCodePage(req.PathValue("id"), in.CodePage)
 	}))
 
 	routes.Guarded("POST /api/netradio/lists", web.Call(r.importURL))
@@ -115,7 +126,7 @@ func (r *Radio) catalogue() catalogue {
 	c := catalogue{Stations: []stationView{}, Lists: []listView{}}
 	for _, station := range r.library.stations() {
 		own := slices.ContainsFunc(s.Own, func(o Station) bool { return o.ID == station.ID })
-		c.Stations = append(c.Stations, viewStation(station, s.Chosen[station.ID], own))
+		c.Stations = append(c.Stations, r.viewStation(station, s.Chosen[station.ID], own))
 	}
 	for _, list := range s.Lists {
 		c.Lists = append(c.Lists, viewList(list))
@@ -123,12 +134,15 @@ func (r *Radio) catalogue() catalogue {
 	return c
 }
 
-func viewStation(s Station, chosen string, own bool) stationView {
+func (r *Radio) viewStation(s Station, chosen string, own bool) stationView {
 	v := stationView{ID: s.ID, Name: s.Name, Description: s.Description, Removable: own}
+	v.CodePage, v.CodePageFixed = r.library.codePageName(s.ID)
+	country := r.library.country()
 	for _, b := range s.Bearers {
 		v.Bearers = append(v.Bearers, bearerView{
 			Host: host(b.URL), MIME: b.MIME, Bitrate: b.Bitrate,
 			MediaSelector: mediaselector.IsSelector(b.URL), HEAAC: b.likelyHEAAC(), Chosen: b.URL == chosen,
+			Restricted: b.Area.In(country) != spi.Allowed,
 		})
 	}
 	return v

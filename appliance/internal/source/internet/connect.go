@@ -1,11 +1,9 @@
 package internet
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -14,8 +12,9 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
-	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/protocols/hls"
 	"github.com/aerialbox/aerial/protocols/icecast"
 	"github.com/aerialbox/aerial/protocols/mediaselector"
@@ -27,9 +26,10 @@ const (
 	// A stream that fails for a passing reason is tried this many times.
 	rounds     = 3
 	roundPause = 500 * time.Millisecond
-	// An M3U or PLS file may point to another, this many times.
-	maxLinkDepth = 3
-	maxLinks     = 4
+	// A playlist may point to another, this many times.
+	maxLinkDepth = 5
+	// One walk through playlists opens this many URLs at most.
+	maxLinks = 32
 	// A few frames in a row prove that a stream is sound.
 	probeFrames = 8
 	// patience is how long a troublesome segment is waited for.
@@ -39,25 +39,32 @@ const (
 // errUnusable is wrapped when a stream will never do, however often it is tried.
 var errUnusable = errors.New("the stream cannot be used")
 
-// feed gives the frames of one open stream.
-type feed interface {
-	// next returns one or more frames, and whether sound is missing before them.
-	next(ctx context.Context) (frames []sound.Frame, gap bool, err error)
-}
-
 // link is the way to one of a station's streams, within one occasion.
 type link struct {
 	occasion   *occasion
 	selections []string // the stream's URL, then any that may stand in for it
 	decoded    bool     // as in station.Request
 	log        *slog.Logger
-	title      *string // takes what the station says that it is playing
+	title      *string                  // takes what the station says that it is playing
+	codePage   func() encoding.Encoding // of titles; it may return nil
+	again      *string                  // takes the URL at which to repeat the last request
+	// A stream is passed over if it has the URL avoid, or if accept is set and refuses it.
+	avoid  string
+	accept func(*connection) error
 }
 
 // Get implements hls.Source.
 func (l link) Get(ctx context.Context, url string, header http.Header) (*http.Response, string, error) {
-	resp, url, err := l.occasion.Open(ctx, header, url)
-	return resp, url, closeIfFinal(err)
+	return l.find(ctx, header, url)
+}
+
+// Again implements hls.Redirected.
+func (l link) Again() string { return *l.again }
+
+func (l link) find(ctx context.Context, header http.Header, selections ...string) (*http.Response, string, error) {
+	found, err := l.occasion.Find(ctx, header, selections...)
+	*l.again = found.Again
+	return found.Response, found.URL, closeIfFinal(err)
 }
 
 // Reopen implements hls.Source.
@@ -70,8 +77,7 @@ func (l link) Reopen(ctx context.Context, fresh bool) (*http.Response, string, e
 	if fresh {
 		l.occasion.Expire()
 	}
-	resp, url, err := l.occasion.Open(ctx, icecast.RequestHeader(), l.selections...)
-	return resp, url, closeIfFinal(err)
+	return l.find(ctx, icecast.RequestHeader(), l.selections...)
 }
 
 // closedError is a MediaSelector error that an HLS reader, too, takes as final.
@@ -94,7 +100,8 @@ func lasting(err error) bool {
 
 // connect opens the first of urls that gives usable sound. ctx is the stream's
 // life. The error is lasting only if that of every stream is.
-func (l link) connect(ctx context.Context, urls []string) (feed, []sound.Frame, error) {
+func (l link) connect(ctx context.Context, urls []string, rounds int) (*connection, error) {
+	urls = slices.Clone(urls)
 	var report error
 	hopeful := map[string]bool{}
 	for round := 0; round < rounds && len(urls) > 0; round++ {
@@ -102,15 +109,18 @@ func (l link) connect(ctx context.Context, urls []string) (feed, []sound.Frame, 
 		var again []string
 		for len(urls) > 0 {
 			l.selections = selections(urls)
-			f, frames, err := l.try(ctx)
+			c, err := l.walk(ctx, []candidate{{selections: l.selections}})
+			// The one that was tried is the first that MediaSelector had to offer.
+			refused := l.occasion.State().Refused
+			i := slices.IndexFunc(l.selections, func(u string) bool { return !slices.Contains(refused, u) })
+			if err == nil {
+				c.bearer = l.selections[max(i, 0)]
+			}
 			if err == nil || ctx.Err() != nil {
-				return f, frames, err
+				return c, err
 			}
 			report = moreTelling(report, err)
-			// The one that failed is the first that MediaSelector had to offer.
-			refused := l.occasion.State().Refused
 			urls = slices.DeleteFunc(urls, func(u string) bool { return slices.Contains(refused, u) })
-			i := slices.IndexFunc(l.selections, func(u string) bool { return !slices.Contains(refused, u) })
 			if i < 0 {
 				continue
 			}
@@ -124,9 +134,9 @@ func (l link) connect(ctx context.Context, urls []string) (feed, []sound.Frame, 
 		urls = again
 	}
 	if lasting(report) && slices.Contains(slices.Collect(maps.Values(hopeful)), true) {
-		return nil, nil, errors.New(report.Error())
+		return nil, errors.New(report.Error())
 	}
-	return nil, nil, report
+	return nil, report
 }
 
 // moreTelling picks the error to show: that of the best stream, or MediaSelector's verdict.
@@ -151,40 +161,13 @@ func selections(urls []string) []string {
 	return slices.DeleteFunc(slices.Clone(urls), func(u string) bool { return !mediaselector.IsSelector(u) })
 }
 
-// try opens the link and reads its first frames.
-func (l link) try(life context.Context) (f feed, frames []sound.Frame, err error) {
-	ctx, cancel := context.WithCancelCause(life)
-	timeout := time.AfterFunc(bearerTimeout, func() { cancel(fmt.Errorf("no sound came in %v; check the network", bearerTimeout)) })
-	defer func() {
-		if timeout.Stop(); err != nil {
-			if ctx.Err() != nil && !errors.Is(err, context.Cause(ctx)) {
-				err = context.Cause(ctx)
-			}
-			cancel(err)
-		}
-	}()
-	f, err = l.open(ctx, 0)
-	for err == nil && len(frames) < probeFrames {
-		var more []sound.Frame
-		more, _, err = f.next(ctx)
-		frames = append(frames, more...)
-	}
-	if errors.Is(err, io.EOF) {
-		err = fmt.Errorf("%w: it ends without AAC or MP3 sound", errUnusable)
-	}
-	if err == nil {
-		l.occasion.Delivered() // the service and the CDN have done their part
-	}
-	return f, frames, err
-}
-
 // refusal is a 4xx status from a server other than MediaSelector.
 type refusal struct{ error }
 
 // request fetches the link's URL and insists on success.
 func (l link) request(ctx context.Context) (*http.Response, string, error) {
 	resp, final, err := l.Reopen(ctx, false)
-	if err != nil || resp.StatusCode == http.StatusOK {
+	if err != nil || resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusPartialContent {
 		return resp, final, err
 	}
 	resp.Body.Close()
@@ -194,42 +177,6 @@ func (l link) request(ctx context.Context) (*http.Response, string, error) {
 		err = refusal{err}
 	}
 	return nil, "", err
-}
-
-// open starts on whatever is behind the link. depth counts the M3U and PLS files so far.
-func (l link) open(ctx context.Context, depth int) (feed, error) {
-	resp, final, err := l.request(ctx)
-	if err != nil {
-		return nil, err
-	}
-	body := bufio.NewReader(resp.Body)
-	kind := sniff(body, resp.Header.Get("Content-Type"))
-	if kind == soundContent {
-		return newPlainFeed(l, resp, body)
-	}
-	defer resp.Body.Close()
-	if kind == otherContent {
-		return nil, fmt.Errorf("%w: %s sent %.40q, which is neither HLS nor an AAC or MP3 stream", errUnusable, host(final), resp.Header.Get("Content-Type"))
-	}
-	text, err := io.ReadAll(io.LimitReader(body, hls.MaxPlaylist+1))
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("reading the playlist: %w", err)
-	case len(text) > hls.MaxPlaylist:
-		return nil, fmt.Errorf("%w: its playlist is larger than %d MiB", errUnusable, hls.MaxPlaylist>>20)
-	case hls.IsPlaylist(text):
-		return newHLSFeed(ctx, l, text, final)
-	}
-	err = fmt.Errorf("%w: its playlist names no stream", errUnusable)
-	links := icecast.Links(text)
-	for i := 0; i < min(len(links), maxLinks) && depth < maxLinkDepth; i++ {
-		l.selections = []string{links[i]}
-		var f feed
-		if f, err = l.open(ctx, depth+1); err == nil {
-			return f, nil
-		}
-	}
-	return nil, err
 }
 
 // host names a server in messages. The rest of a URL may hold a token.

@@ -8,6 +8,8 @@ import (
 	"io"
 	"time"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/aerialbox/aerial/appliance/internal/base/cpu"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/sound"
@@ -75,27 +77,38 @@ func (r *Radio) start(s Station, chosen string, req station.Request) *download {
 	if d.life, d.cancel = context.WithCancelCause(context.Background()); req.Relay {
 		d.occasion.OnBehalf()
 	}
+	d.occasion.ForgetCookies()
 	r.downloads[s.ID] = d
 	r.list()
 	r.work.Go(func() {
 		cpu.Charge("station " + s.Name)
 		l := link{occasion: d.occasion, decoded: req.Decoded, log: r.Log.With("station", s.Name), title: new(string)}
-		r.run(d, l.title, func() (feed, []sound.Frame, error) { return l.connect(d.life, s.ranked(chosen, req.Decoded)) })
+		l.codePage = func() encoding.Encoding { return r.library.codePage(s.ID) }
+		r.run(d, l.title, func() (feed, error) {
+			country := r.library.country()
+			urls := s.ranked(chosen, req.Decoded, country)
+			if len(urls) == 0 {
+				return nil, fmt.Errorf("%w: its list says that none of its streams is offered in %s; check the setting netradio.country", errUnusable, country)
+			}
+			return l.join(d.life, urls)
+		})
 	})
 	return d
 }
 
 // run lasts for as long as the download. title is the latest that the feed has read.
-func (r *Radio) run(d *download, title *string, connect func() (feed, []sound.Frame, error)) {
+func (r *Radio) run(d *download, title *string, connect func() (feed, error)) {
 	chunks := make(chan chunk, aheadChunks)
 	var err error
 	go func() {
 		defer close(chunks)
 		err = supervise.Call(r.Log, func() error {
-			f, frames, err := connect()
-			for gap := false; err == nil; {
-				if err = d.push(chunks, frames, gap, *title); err == nil {
-					frames, gap, err = f.next(d.life)
+			f, err := connect()
+			for err == nil {
+				var frames []sound.Frame
+				var gap bool
+				if frames, gap, err = f.next(d.life); err == nil {
+					err = d.push(chunks, frames, gap, *title)
 				}
 			}
 			return err

@@ -96,7 +96,8 @@ func (r *Radio) Configure(s settings.Settings, _ []source.Entry) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, old := range before {
-		if d := r.downloads[old.ID]; d != nil && !slices.Contains(s.NetRadio.Stations, settings.NetStation{Name: old.Name, URL: old.Bearers[0].URL}) {
+		same := func(now settings.NetStation) bool { return now.Name == old.Name && now.URL == old.Bearers[0].URL }
+		if d := r.downloads[old.ID]; d != nil && !slices.ContainsFunc(s.NetRadio.Stations, same) {
 			d.cancel(fmt.Errorf("%s was changed in the settings", old.Name))
 		}
 	}

@@ -53,6 +53,8 @@ type shelf struct {
 	Own   []Station `json:"own"`
 	// Chosen is the stream that the user prefers, by station.
 	Chosen map[string]string `json:"chosen,omitempty"`
+	// CodePages are those of titles, by station.
+	CodePages map[string]string `json:"code_pages,omitempty"`
 	// Asked is when each list's URL was last requested.
 	Asked map[string]time.Time `json:"asked,omitempty"`
 	// Volume is where the first release kept the speaker's; see package playback.
@@ -72,6 +74,9 @@ type library struct {
 	configured []Station
 	lists      settings.List // as last configured
 	fetching   map[string]bool
+	// These are from the settings too.
+	where     string
+	codePages map[string]string
 }
 
 func openLibrary(path string, fetch func(context.Context, string) ([]byte, error), log *slog.Logger) (*library, error) {
@@ -95,6 +100,9 @@ func (s shelf) clone() shelf {
 	s.Lists, s.Own, s.Chosen, s.Asked = slices.Clone(s.Lists), slices.Clone(s.Own), maps.Clone(s.Chosen), maps.Clone(s.Asked)
 	if s.Chosen == nil {
 		s.Chosen = map[string]string{}
+	}
+	if s.CodePages = maps.Clone(s.CodePages); s.CodePages == nil {
+		s.CodePages = map[string]string{}
 	}
 	if s.Asked == nil {
 		s.Asked = map[string]time.Time{}
@@ -168,9 +176,10 @@ func (l *library) configure(section settings.NetRadio) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	defer supervise.Nudge(l.changed)
-	l.configured = nil
+	l.configured, l.where, l.codePages = nil, section.Country, map[string]string{}
 	for _, s := range section.Stations {
-		l.configured = append(l.configured, ownStation(s.Name, s.URL))
+		entry := ownStation(s.Name, s.URL)
+		l.configured, l.codePages[entry.ID] = append(l.configured, entry), s.CodePage
 	}
 	lists := section.Lists
 	dropped := func(list List) bool { return list.Configured && !slices.Contains(lists, list.URL) }
@@ -186,6 +195,12 @@ func (l *library) configure(section settings.NetRadio) {
 			}
 		}
 	})
+}
+
+func (l *library) country() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.where
 }
 
 func (l *library) add(name, url string) (Station, error) {
@@ -216,6 +231,7 @@ func (l *library) remove(id string) error {
 			return web.Errorf(http.StatusNotFound, "no such station was added here; a list's stations go with their list, and others are in the settings")
 		}
 		s.Own = slices.Delete(s.Own, i, i+1)
+		delete(s.CodePages, id)
 		return nil
 	})
 }
@@ -253,7 +269,7 @@ func readList(data []byte, url string) (List, error) {
 		return List{}, fmt.Errorf("the list has %d stations and the limit is %d; split it", len(stations), maxListStations)
 	}
 	return List{
-		ID: shortHash(cmp.Or(url, doc.Provider+stations[0].ID)), Name: fmt.Sprintf("%.*s", maxName, cmp.Or(doc.Provider, stations[0].Name)),
+		ID: shortHash(cmp.Or(url, cmp.Or(doc.FirstProvider, doc.Provider)+stations[0].ID)), Name: fmt.Sprintf("%.*s", maxName, cmp.Or(doc.Provider, stations[0].Name)),
 		URL: url, Updated: time.Now(), Stations: stations, Skipped: len(doc.Services) - len(stations),
 	}, nil
 }

@@ -53,7 +53,7 @@ func TestBearersAreRanked(t *testing.T) {
 		{"", true, "320 128 unstated mediaselector/96 plus"},
 		{"http://h/128", false, "128 mediaselector/96 plus 320 unstated"},
 	} {
-		if got := strings.ReplaceAll(strings.Join(list.Stations[0].ranked(c.chosen, c.speaker), " "), "http://h/", ""); got != c.want {
+		if got := strings.ReplaceAll(strings.Join(list.Stations[0].ranked(c.chosen, c.speaker, ""), " "), "http://h/", ""); got != c.want {
 			t.Errorf("got %s, want %s", got, c.want)
 		}
 	}

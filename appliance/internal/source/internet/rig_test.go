@@ -14,6 +14,7 @@ import (
 
 	aacpcm "github.com/tphakala/go-aac/pcm"
 
+	"github.com/aerialbox/aerial/appliance/internal/sound"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -114,6 +115,12 @@ func numbered(from, to int) []byte {
 		b = fmt.Appendf(append(b, 0xff, 0xf1, 0x40, 0x80, frameSize>>3, 0x1f, 0xfc), "%09d", n)
 	}
 	return b
+}
+
+// split returns the frames that data completes.
+func split(s *sound.Splitter, data []byte) (frames []sound.Frame) {
+	s.Write(data, collect(&frames))
+	return frames
 }
 
 // sine returns a second of 1 kHz as AAC-LC.

@@ -30,8 +30,9 @@ type Bearer struct {
 	URL  string `json:"url"`
 	MIME string `json:"mime,omitempty"`
 	// Bitrate is in kbit/s. Cost is lowest for the stream that the broadcaster prefers.
-	Bitrate int `json:"bitrate,omitempty"`
-	Cost    int `json:"cost,omitempty"`
+	Bitrate int      `json:"bitrate,omitempty"`
+	Cost    int      `json:"cost,omitempty"`
+	Area    spi.Area `json:"area,omitzero"`
 }
 
 func shortHash(parts ...string) string {
@@ -51,7 +52,7 @@ func stationsOf(doc spi.Document) []Station {
 	for _, service := range doc.Services {
 		s := Station{Name: fmt.Sprintf("%.*s", maxName, service.Name()), Description: fmt.Sprintf("%.180s", service.Description)}
 		for _, b := range service.Bearers {
-			bearer := Bearer{URL: b.URI, MIME: fmt.Sprintf("%.80s", b.MIME), Bitrate: b.Bitrate, Cost: b.Cost}
+			bearer := Bearer{URL: b.URI, MIME: fmt.Sprintf("%.80s", b.MIME), Bitrate: b.Bitrate, Cost: b.Cost, Area: b.Area}
 			if bearer.readable() && !slices.ContainsFunc(s.Bearers, func(o Bearer) bool { return o.URL == b.URI }) && len(s.Bearers) < maxBearers {
 				s.Bearers = append(s.Bearers, bearer)
 			}
@@ -59,7 +60,8 @@ func stationsOf(doc spi.Document) []Station {
 		if s.Name == "" || len(s.Bearers) == 0 {
 			continue
 		}
-		identity := cmp.Or(service.ID, doc.Provider+"/"+s.Name)
+		// It goes by the names listed first, as it has always done.
+		identity := cmp.Or(service.ID, fmt.Sprintf("%s/%.*s", cmp.Or(doc.FirstProvider, doc.Provider), maxName, cmp.Or(service.FirstName, s.Name)))
 		taken[identity]++
 		s.ID = "net-" + shortHash(identity, fmt.Sprint(taken[identity]))
 		stations = append(stations, s)
@@ -76,7 +78,7 @@ func (b Bearer) readable() bool {
 		mediaselector.IsSelector(url) && (strings.Contains(path, "/transferformat/dash") || strings.Contains(path, "-dash/")) {
 		return false
 	}
-	return !slices.ContainsFunc([]string{"dash", "ogg", "opus", "flac", "x-ms-", "webm", "html"}, func(kind string) bool { return strings.Contains(b.MIME, kind) })
+	return !slices.ContainsFunc([]string{"dash", "ogg", "opus", "flac", "x-ms-wma", "x-ms-wmv", "webm", "html"}, func(kind string) bool { return strings.Contains(b.MIME, kind) })
 }
 
 // likelyHEAAC goes by the label. The BBC's streams of 48 and 96 kbit/s are HE-AAC.
@@ -85,13 +87,17 @@ func (b Bearer) likelyHEAAC() bool {
 		mediaselector.IsSelector(b.URL) && b.Bitrate > 0 && b.Bitrate <= 96
 }
 
-// ranked returns the URLs, best first: the user's choice, then, if the sound is
-// to be decoded, what is not HE-AAC, then the lowest cost, then the highest bit rate.
-func (s Station) ranked(chosen string, decoded bool) []string {
+// ranked returns the URLs, best first: the user's choice, then what is sure to
+// be offered in the country, then, if the sound is to be decoded, what is not
+// HE-AAC, then the lowest cost, then the highest bit rate. What is not offered
+// in the country is left out, unless the user chose it.
+func (s Station) ranked(chosen string, decoded bool, country string) []string {
 	class := func(b Bearer) int {
 		switch {
 		case b.URL == chosen:
 			return 0
+		case b.Area.In(country) != spi.Allowed:
+			return 3
 		case decoded && b.likelyHEAAC():
 			return 2
 		}
@@ -101,7 +107,9 @@ func (s Station) ranked(chosen string, decoded bool) []string {
 	for _, b := range slices.SortedStableFunc(slices.Values(s.Bearers), func(a, b Bearer) int {
 		return cmp.Or(cmp.Compare(class(a), class(b)), cmp.Compare(a.Cost, b.Cost), cmp.Compare(b.Bitrate, a.Bitrate))
 	}) {
-		urls = append(urls, b.URL)
+		if b.URL == chosen || b.Area.In(country) != spi.Denied {
+			urls = append(urls, b.URL)
+		}
 	}
 	return urls
 }

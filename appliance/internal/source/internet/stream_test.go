@@ -79,10 +79,11 @@ func TestPlainStreamIsRejoinedWithoutRepeats(t *testing.T) {
 func TestRepeatsThatStartInSilenceAreDropped(t *testing.T) {
 	frames := func(parts ...[]byte) []sound.Frame { return split(new(sound.Splitter), slices.Concat(parts...)) }
 	silence := func(n int) []byte { return bytes.Repeat(numbered(0, 1), n) }
-	var f plainFeed
-	f.dropRepeats(frames(silence(3), numbered(1, 5), silence(4), numbered(5, 10)))
-	f.rejoined = true
-	if fresh, gap := f.dropRepeats(frames(silence(2), numbered(5, 12))); len(fresh) != 2 || gap {
+	var f repeats
+	f.begin(opening{sum: 1}, true)
+	f.drop(frames(silence(3), numbered(1, 5), silence(4), numbered(5, 10)))
+	f.begin(opening{sum: 2}, false)
+	if fresh, gap := f.drop(frames(silence(2), numbered(5, 12))); len(fresh) != 2 || gap {
 		t.Errorf("%d frames are new, want 2; gap %v", len(fresh), gap)
 	}
 }
@@ -109,11 +110,14 @@ func TestDroppedConnectionIsNotTheEndOfTheStream(t *testing.T) {
 
 func TestUnusableStreamsAreExplained(t *testing.T) {
 	for body, want := range map[string]string{
-		"<!DOCTYPE html><p>Hello":                                "neither HLS nor",
-		"OggS\x00\x02 and so on and on":                          "neither HLS nor",
-		"#EXTM3U\n#nothing here\n":                               "names no stream",
-		strings.Repeat("noise", 50):                              "without AAC or MP3",
-		"#EXTM3U\n#EXT-X-TARGETDURATION:6\n#EXT-X-MAP:URI=\"i\"": "fragmented MP4",
+		"<!DOCTYPE html><p>Hello":                                        "a web page",
+		"OggS\x00\x02 and so on and on":                                  "Ogg",
+		"<?xml version='1.0'?>\n<!-- live -->\n<MPD/>":                   "DASH",
+		"#EXTM3U\n#nothing here\n":                                       "names no stream",
+		"<ASX><ENTRY><REF HREF='mms://h/a'>":                             "only mms://",
+		"The stream is offline.\n":                                       "text that is not a playlist",
+		strings.Repeat("noise\x01", 50):                                  "without AAC or MP3",
+		"#EXTM3U\n#EXT-X-TARGETDURATION:6\n#EXT-X-KEY:METHOD=SAMPLE-AES": "SAMPLE-AES",
 	} {
 		s := mock.New(t, 1, false, func(w http.ResponseWriter, _ *http.Request, _ int) { _, _ = io.WriteString(w, body) })
 		b := newBox(t, s)
@@ -184,7 +188,7 @@ func tapOf(t *testing.T, f feed) media.Stream {
 	d.life, d.cancel = context.WithCancelCause(t.Context())
 	stream := &tap{Queue: media.NewQueue(tapQueue), radio: r, download: d}
 	d.taps = map[*tap]bool{stream: true}
-	go r.run(d, new(string), func() (feed, []sound.Frame, error) { return f, nil, nil })
+	go r.run(d, new(string), func() (feed, error) { return f, nil })
 	return stream
 }
 

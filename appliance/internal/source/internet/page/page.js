@@ -17,7 +17,7 @@ const button = (text, attributes, task) => action(el("button", { class: "small",
 
 function describe(bearer) {
   const kind = bearer.mediaselector ? "MediaSelector" : bearer.host;
-  return [bearer.bitrate && `${bearer.bitrate} kbit/s`, bearer.he_aac && "HE-AAC", kind].filter(Boolean).join(" · ");
+  return [bearer.bitrate && `${bearer.bitrate} kbit/s`, bearer.he_aac && "HE-AAC", kind, bearer.restricted && "some countries only"].filter(Boolean).join(" · ");
 }
 
 function chooser(station) {
@@ -27,6 +27,21 @@ function chooser(station) {
   const chosen = station.bearers.findIndex((b) => b.chosen);
   return el("select", { onchange, value: chosen < 0 ? "" : String(chosen), "data-chosen": chosen, "aria-label": `Stream of ${station.name}` },
     el("option", { value: "" }, "Best stream"), station.bearers.map((b, i) => el("option", { value: i }, describe(b))));
+}
+
+const codePages = {
+  "windows-1252": "Western European", "windows-1250": "Central European", "iso-8859-2": "Central European, ISO", "windows-1251": "Cyrillic",
+  "koi8-r": "Cyrillic, KOI8-R", "windows-1253": "Greek", "windows-1254": "Turkish", "windows-1255": "Hebrew", "windows-1256": "Arabic",
+  "windows-1257": "Baltic", "windows-874": "Thai", gbk: "Simplified Chinese", big5: "Traditional Chinese", shift_jis: "Japanese", "euc-kr": "Korean",
+};
+
+function codePageChooser(station) {
+  const onchange = ({ target }) => api.put(`${base}/stations/${station.id}/code-page`, { code_page: target.value })
+    .then(() => toast("Saved. It applies from the next title."), (error) => toast(error.message, "bad")).finally(reload);
+  const value = station.code_page ?? "";
+  const title = station.code_page_fixed ? "It is given in the settings" : "Choose the station's alphabet if its titles are garbled";
+  return el("select", { class: "code-page", onchange, value, title, disabled: station.code_page_fixed, "data-saved": value, "aria-label": `Code page of ${station.name}` },
+    Object.entries({ "": "automatic", [value]: value || "automatic", ...codePages }).map(([name, label]) => el("option", { value: name }, `Titles: ${label}`)));
 }
 
 async function play(station) {
@@ -47,6 +62,7 @@ function stationItem(station) {
     button("Play on speaker", { class: "small play", "aria-label": `Play ${station.name}`, title: "On the box's speaker", "aria-pressed": active() && player.station === station.id }, () => play(station)),
     el("div", { class: "what" }, el("b", station.name), el("div", { class: "muted small" }, detail.filter(Boolean).join(" · "))),
     station.bearers.length > 1 && chooser(station),
+    codePageChooser(station),
     station.removable && button("Remove", { class: "small danger" }, async () => {
       if (!(await confirm(`Remove ${station.name}?`, "Jobs that record it will fail, and alarms that play it will use their fallback.", "Remove"))) return;
       await api.del(`${base}/stations/${station.id}`);
