@@ -167,9 +167,10 @@ func icecast(t *testing.T, tap, source string) {
 }
 
 // serveHEAAC serves 22 s of a broadcaster's HE-AAC v2, labelled as plain AAC.
+// It takes the capture's second track, since the first is silent.
 func serveHEAAC(t *testing.T) (s *mock.Server, sent []byte) {
 	path := filepath.Join(t.TempDir(), "he.aac")
-	ffmpeg(t, "-v", "quiet", "-i", captest.Path(t, "captures/dvb/de-dvbt2.ts"), "-map", "0:a:0", "-c", "copy", "-f", "data", path)
+	ffmpeg(t, "-v", "quiet", "-i", captest.Path(t, "captures/dvb/de-dvbt2.ts"), "-map", "0:a:1", "-c", "copy", "-f", "data", path)
 	sent = read(t, path)
 	return mock.New(t, 1, false, func(w http.ResponseWriter, r *http.Request, _ int) {
 		http.ServeContent(w, r, "he.aac", time.Time{}, bytes.NewReader(sent))
@@ -182,6 +183,11 @@ func heAAC(t *testing.T, tap string) {
 		t.Errorf("recorded %d of %d bytes, or changed them", len(got), len(sent))
 	}
 	// The core alone lacks the top octave, so only the level is compared.
+	sameLevel(t, []byte(rig.Output(t, tap, "play", t.TempDir(), byAddress(s))), ffmpeg(t, "-v", "quiet", "-i", byAddress(s), "-f", "s16le", "-"), 2)
+}
+
+// sameLevel compares the energy of what was played with that of ffmpeg's decoding.
+func sameLevel(t *testing.T, got, want []byte, decibels float64) {
 	level := func(pcm []byte) float64 {
 		var sum float64
 		for sample := range slices.Chunk(pcm, 2) {
@@ -189,8 +195,7 @@ func heAAC(t *testing.T, tap string) {
 		}
 		return sum
 	}
-	got, want := level([]byte(rig.Output(t, tap, "play", t.TempDir(), byAddress(s)))), level(ffmpeg(t, "-v", "quiet", "-i", byAddress(s), "-f", "s16le", "-"))
-	if difference := 10 * math.Log10(got/want); !(math.Abs(difference) < 2) {
+	if difference := 10 * math.Log10(level(got)/level(want)); !(math.Abs(difference) < decibels) {
 		t.Errorf("it plays %.1f dB louder than by ffmpeg", difference)
 	}
 }

@@ -46,14 +46,16 @@ func TestPages(t *testing.T) {
 	b.Type("#import [name=url]", byAddress(s)+"/SI.xml")
 	b.Click("#import button")
 	b.WaitText("Example <b>One")
+	browser.Eval[bool](b, `(s => (s.value = "windows-1251", s.dispatchEvent(new Event("change"))))(document.querySelector("select.code-page"))`)
+	b.Wait(`document.querySelector("select.code-page").dataset.saved === "windows-1251"`)
 	b.Upload("#file", published)
 	b.WaitText("41 stations · 10 without")
 
 	b.Click(`[aria-label="Play Example <b>One"]`)
 	b.WaitText("not offered in your country")
 	b.Screenshots("netradio")
-	browser.Eval[bool](b, `(s => (s.value = "1", s.dispatchEvent(new Event("change"))))(document.querySelector("#stations select"))`)
-	b.Wait(`document.querySelector("#stations select").dataset.chosen === "1"`)
+	browser.Eval[bool](b, `(s => (s.value = "1", s.dispatchEvent(new Event("change"))))(document.querySelector("#stations [data-chosen]"))`)
+	b.Wait(`document.querySelector("#stations [data-chosen]").dataset.chosen === "1"`)
 	b.Click(`[aria-label="Play Example <b>One"]`)
 	rig.Eventually(t, "a request for the chosen stream", func() error {
 		if got := s.Targets(); !slices.Equal(got, []string{"/SI.xml", "/mediaselector/high", "/mediaselector/low"}) {

@@ -1,6 +1,7 @@
 package icecast
 
 import (
+	"bufio"
 	"bytes"
 	"io"
 	"net/http"
@@ -73,6 +74,7 @@ func FuzzReader(f *testing.F) {
 	f.Add(append([]byte("ab"), block("StreamTitle='x';")...), uint8(2))
 	f.Fuzz(func(t *testing.T, body []byte, interval uint8) {
 		Links(body)
+		_ = ReadInnerHeader(bufio.NewReader(bytes.NewReader(body)), http.Header{})
 		if audio, _, _ := read(body, int(interval)); len(audio) > len(body) {
 			t.Fatal("more audio than body")
 		}

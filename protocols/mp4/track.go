@@ -3,8 +3,10 @@ package mp4
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // ErrUnsupported is wrapped when a movie is whole, but has no sound in AAC or MP3.
@@ -73,6 +75,9 @@ func (t *Track) describe(entries []byte) error {
 			case mpeg1Audio, mpeg2Audio:
 				return nil
 			case mpeg4Audio, mpeg2Main, mpeg2LC:
+				if len(config) == 0 {
+					config = impliedConfig(entry.Content)
+				}
 				return t.configure(config)
 			}
 		}
@@ -104,6 +109,16 @@ func descriptor(b []byte, tag byte) []byte {
 		length, more = length<<7|int(b[i]&0x7f), b[i]&0x80 != 0
 	}
 	return b[i:min(len(b), i+length)]
+}
+
+// impliedConfig stands in for a missing AudioSpecificConfig: AAC-LC, with the
+// channels and rate of the sample entry (12.2.3).
+func impliedConfig(entry []byte) []byte {
+	const lowComplexity = 2
+	f := fields(after(entry, 16))
+	channels, _, rate := f.next()>>16, f.next(), f.next()>>16
+	index := slices.Index([]uint32{96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000}, rate)
+	return binary.BigEndian.AppendUint32(nil, lowComplexity<<27|uint32(index&15)<<23|channels&15<<19)
 }
 
 // configure reads an AudioSpecificConfig (ISO/IEC 14496-3, 1.6.2.1). ADTS
