@@ -31,7 +31,13 @@ func TestFormats(t *testing.T) {
 	if err := os.WriteFile(in("key.txt"), []byte("/key\n"+in("key")+"\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	server := httptest.NewServer(http.FileServer(http.Dir(sources)))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/fMP4/a1.m4s" {
+			_, _ = w.Write(append([]byte("stray bytes"), read(t, in("fMP4/a1.m4s"))...))
+			return
+		}
+		http.FileServer(http.Dir(sources)).ServeHTTP(w, r)
+	}))
 	t.Cleanup(server.Close)
 
 	const (

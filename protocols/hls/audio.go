@@ -61,6 +61,10 @@ func recognise(data []byte) (media, error) {
 		rest := len(data) % mpegts.PacketSize
 		return media{container: transport, tags: m.tags, data: packets, cut: rest > 0 && data[len(data)-rest] == mpegts.SyncByte}, nil
 	}
+	if at := bytes.Index(data, []byte("moof\x00\x00\x00\x10mfhd")); at >= 4 { // a fragment, after damage
+		m.container, m.data = fragmented, data[at-4:]
+		return m, nil
+	}
 	if !fullOfFrames(data) {
 		return m, errNotAudio
 	}

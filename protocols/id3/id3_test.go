@@ -6,6 +6,8 @@ import (
 	"testing"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
+
 	"github.com/aerialbox/aerial/protocols/id3"
 )
 
@@ -46,6 +48,13 @@ func TestDamagedTagsGiveTextOrNothing(t *testing.T) {
 		tag := []byte(example)
 		tag[random.IntN(len(tag))], tag[random.IntN(len(tag))] = byte(random.Uint32()), byte(random.IntN(5))
 		check(t, tag[:len(tag)-random.IntN(4)])
+	}
+}
+
+func TestTitleInAStationsCodePage(t *testing.T) {
+	tag := []byte("ID3\x04\x00\x00\x00\x00\x00\x0fTIT2\x00\x00\x00\x05\x00\x00\x00\xca\xe8\xed\xee")
+	if got, _ := id3.TitleIn(tag, charmap.Windows1251); got != "Кино" {
+		t.Errorf("%q", got)
 	}
 }
 

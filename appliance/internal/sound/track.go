@@ -52,6 +52,9 @@ func (t *Track) Write(packets []byte, emit func(Frame)) {
 	}
 }
 
+// Err says why there is no track, once the tables have come.
+func (t *Track) Err() error { return t.err }
+
 // payload returns a packet's share of the sound, and accounts for any loss.
 func (t *Track) payload(p mpegts.Packet) []byte {
 	if p.Scrambled() {

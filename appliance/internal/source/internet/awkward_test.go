@@ -86,6 +86,14 @@ const (
 	icyHead = "ICY 200 OK\r\nicy-name:Caf\xe9\r\nicy-metaint:100\r\n\r\n"
 )
 
+// mpegFrames returns ten frames of 96 bytes, with the given header after the first sync byte.
+func mpegFrames(header ...byte) (b []byte) {
+	for n := range 10 {
+		b = fmt.Appendf(append(append(b, 0xff), header...), "\x00%092d", n)
+	}
+	return b
+}
+
 func finishedHLS(segments ...string) []http.HandlerFunc {
 	return page("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n" + strings.Join(segments, "\n#EXTINF:1,\n") + "\n#EXT-X-ENDLIST\n")
 }
@@ -94,6 +102,7 @@ func TestAwkwardServers(t *testing.T) {
 	t.Parallel()
 	sound, more, advert := numbered(0, 40), numbered(40, 80), numbered(900, 920)
 	stream, icy := answers(holds(sound)), titledAs("It's a test", sound)
+	layer2, layer3 := mpegFrames(0xfd, 0x14), mpegFrames(0xfb, 0x14)
 	const tag = "ID3\x04\x00\x00\x00\x00\x00\x01x"
 	for name, c := range map[string]struct {
 		site   site
@@ -120,8 +129,9 @@ func TestAwkwardServers(t *testing.T) {
 		"XSPF, then a relative M3U": {want: sound, site: site{
 			"/start": page("<playlist><trackList><track><location>a/b.m3u</location></track>"), "/a/b.m3u": page("s"), "/a/s": stream,
 		}},
-		"a file": {want: sound, ends: true, site: site{"/start": {whole(sound)}}},
-		"files":  {want: numbered(0, 80), ends: true, site: site{"/start": page("/1\n/2"), "/1": {whole(sound)}, "/2": {whole(more)}}},
+		"MP2 first": {want: slices.Concat(layer2, layer3), site: site{"/start": page("/mp2\n/mp3"), "/mp2": {whole(layer2)}, "/mp3": {holds(layer3)}}},
+		"a file":    {want: sound, ends: true, site: site{"/start": {whole(sound)}}},
+		"files":     {want: numbered(0, 80), ends: true, site: site{"/start": page("/1\n/2"), "/1": {whole(sound)}, "/2": {whole(more)}}},
 		"a file that breaks off": {want: numbered(0, 80), ends: true, site: site{
 			"/start": {hangsUp("HTTP/1.1 200 OK\r\nContent-Length: 1280\r\n\r\n", sound), whole(numbered(0, 80))},
 		}},

@@ -26,6 +26,8 @@ const (
 	maxMP4 = 64 << 20
 )
 
+var errHungUp = errors.New("the server closed the connection")
+
 // watched is a body that gives up on a silent server. Its error stays.
 type watched struct {
 	io.ReadCloser
@@ -99,7 +101,7 @@ func (f *plainFeed) next(context.Context) (frames []sound.Frame, gap bool, err e
 		case f.splitter.Junk() > maxJunk:
 			f.err = errNoFrames()
 		case errors.Is(f.err, io.EOF) && !f.finite:
-			f.err = errors.New("the server closed the connection")
+			f.err = errHungUp
 		}
 	}
 	if len(frames) > 0 {
@@ -120,6 +122,9 @@ func transportFrames(body io.Reader) func(emit func(sound.Frame)) error {
 			silent = 0
 			emit(f)
 		})
+		if track.Err() != nil {
+			return fmt.Errorf("%w: %w", errUnusable, track.Err())
+		}
 		if silent > maxSilent {
 			return errNoFrames()
 		}

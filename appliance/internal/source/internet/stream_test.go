@@ -20,6 +20,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/station/media"
 	"github.com/aerialbox/aerial/appliance/internal/station/programme"
 	mock "github.com/aerialbox/aerial/protocols/mediaselector/mediaselectortest"
+	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
 // shout answers as SHOUTcast does, with a title after every 100 bytes, and hangs up.
@@ -109,12 +110,18 @@ func TestDroppedConnectionIsNotTheEndOfTheStream(t *testing.T) {
 }
 
 func TestUnusableStreamsAreExplained(t *testing.T) {
+	dolby := (&mpegts.Packetizer{}).AppendSection(nil, mpegts.PAT{Programs: []mpegts.Program{{Number: 1, PID: 32}}}.Section())
+	pmt := mpegts.PMT{Header: mpegts.Header{Extension: 1}, Streams: []mpegts.Stream{{Type: mpegts.StreamPrivate, PID: 33, Descriptors: mpegts.Descriptors{}.Add(0x6a, 0)}}}
+	for tables := (mpegts.Packetizer{PID: 32}); len(dolby) < 8*mpegts.PacketSize; {
+		dolby = tables.AppendSection(dolby, pmt.Section())
+	}
 	for body, want := range map[string]string{
 		"<!DOCTYPE html><p>Hello":                                        "a web page",
 		"OggS\x00\x02 and so on and on":                                  "Ogg",
 		"<?xml version='1.0'?>\n<!-- live -->\n<MPD/>":                   "DASH",
 		"#EXTM3U\n#nothing here\n":                                       "names no stream",
 		"<ASX><ENTRY><REF HREF='mms://h/a'>":                             "only mms://",
+		string(dolby):                                                    "AC-3",
 		"The stream is offline.\n":                                       "text that is not a playlist",
 		strings.Repeat("noise\x01", 50):                                  "without AAC or MP3",
 		"#EXTM3U\n#EXT-X-TARGETDURATION:6\n#EXT-X-KEY:METHOD=SAMPLE-AES": "SAMPLE-AES",

@@ -68,7 +68,8 @@ func (l link) walk(life context.Context, queue []candidate) (*connection, error)
 func hope(err error) int {
 	if _, answered := errors.AsType[refusal](err); answered {
 		return 1
-	} else if lasting(err) {
+	}
+	if lasting(err) {
 		return 0
 	}
 	return 2
@@ -110,9 +111,12 @@ func (l link) try(life context.Context, from candidate) (c *connection, entries 
 func (c *connection) probe(ctx context.Context) error {
 	for len(c.first) < probeFrames {
 		frames, _, err := c.feed.next(ctx)
-		if errors.Is(err, io.EOF) {
+		switch {
+		case errors.Is(err, io.EOF):
 			return fmt.Errorf("%w: it ends without AAC or MP3 sound", errUnusable)
-		} else if err != nil {
+		case errors.Is(err, errHungUp):
+			return fmt.Errorf("%w before any AAC or MP3 sound; check the station's URL", err)
+		case err != nil:
 			return err
 		}
 		c.first = append(c.first, frames...)
