@@ -27,6 +27,9 @@ type Service struct {
 	Type dvbsi.ServiceType
 	// Mute leaves out its sound and pictures.
 	Mute bool
+	// Silent, if set, says whether its sound is silence, by how long the
+	// multiplex has been on the air.
+	Silent func(onAir time.Duration) bool
 	// Schedule gives the present and following events at a time. It is asked
 	// every Tick, and a change is sent at once. If nil there is no EIT.
 	Schedule func(at time.Time) (now, next dvbsi.Event)
@@ -53,7 +56,16 @@ func Rota(length, offset time.Duration, programmes ...Programme) func(time.Time)
 	}
 }
 
-// Default returns the multiplex of the source "demo:": two television and two
+// Unreliable is the name of the service of Default that goes silent now and then.
+const Unreliable = "Aerial Dropout"
+
+// dropsOut is silent for half a minute in every six, the first time after 20 seconds.
+func dropsOut(onAir time.Duration) bool {
+	const first, length, every = 20 * time.Second, 30 * time.Second, 6 * time.Minute
+	return onAir >= first && (onAir-first)%every < length
+}
+
+// Default returns the multiplex of the source "demo:": two television and three
 // radio services, whose programmes last a minute and change in turn.
 func Default() Multiplex {
 	const quarter = 15 * time.Second
@@ -74,6 +86,9 @@ func Default() Multiplex {
 			{ID: 202, Name: "Aerial Classics", Type: dvbsi.ServiceRadio, Schedule: Rota(time.Minute, 3*quarter,
 				Programme{"Arpeggio Hour", "Abridged."},
 				Programme{"Interval Signal", "Music between the music."})},
+			{ID: 203, Name: Unreliable, Type: dvbsi.ServiceRadio, Silent: dropsOut, Schedule: Rota(time.Minute, quarter/3,
+				Programme{"Technical Difficulties", "Please do not adjust your set."},
+				Programme{"Normal Service", "Resumed as soon as possible."})},
 		},
 	}
 }

@@ -29,6 +29,7 @@ type Generator struct {
 	frames   int64 // of sound, so far
 	channels []channel
 	tunes    [2]tune
+	silence  tune
 
 	pat, nit, sdt, eit, tdt mpegts.Packetizer
 }
@@ -42,7 +43,7 @@ type channel struct {
 
 // NewGenerator returns a generator whose first Tick is the one that holds start.
 func NewGenerator(m Multiplex, start time.Time) *Generator {
-	g := &Generator{mux: m, start: start.Truncate(Tick).UTC(), tunes: newTunes()}
+	g := &Generator{mux: m, start: start.Truncate(Tick).UTC(), tunes: newTunes(), silence: tune{notes: []int{0}, silent: true}}
 	g.nit.PID, g.sdt.PID, g.eit.PID, g.tdt.PID = dvbsi.PIDNIT, dvbsi.PIDSDT, dvbsi.PIDEIT, dvbsi.PIDTDT
 	for i, s := range m.Services {
 		c, pid := channel{Service: s}, uint16(firstPID+16*i)
@@ -145,7 +146,11 @@ func (g *Generator) appendMedia(dst []byte, frame int) ([]byte, error) {
 			continue
 		}
 		dst = c.sound.AppendPCR(dst, now*(mpegts.ClockRate/mpegts.TimestampRate))
-		sound, err := g.tunes[i%len(g.tunes)].frames(from, g.frames)
+		playing := &g.tunes[i%len(g.tunes)]
+		if c.Silent != nil && c.Silent(time.Duration(g.ticks)*Tick) {
+			playing = &g.silence
+		}
+		sound, err := playing.frames(from, g.frames)
 		if err != nil {
 			return dst, err
 		}

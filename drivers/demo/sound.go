@@ -19,6 +19,7 @@ const (
 // and then kept. The loop joins cleanly because every note dies away.
 type tune struct {
 	notes   []int // semitones above concert A
+	silent  bool
 	encoder *aac.Encoder
 	fed     int
 	encoded [][]byte
@@ -63,7 +64,9 @@ func (t *tune) encode() (err error) {
 		fade := max(0, 1-n/((framesPerNote-1)*aac.FrameSize))
 		samples[i] = float32(0.4 * min(1, n/400) * fade * (math.Sin(pitch*n) + 0.3*fade*math.Sin(2*pitch*n)))
 	}
-	t.fed++
+	if t.fed++; t.silent {
+		clear(samples)
+	}
 	unit, err := t.encoder.EncodeFrame(nil, [][]float32{samples})
 	if err != nil || len(unit) == 0 {
 		return err

@@ -75,7 +75,7 @@ func TestFFmpegAcceptsTheDemoMultiplex(t *testing.T) {
 	if err := os.WriteFile(file, data, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if got := programmes(t, file); got != "Aerial One: h264 aac, Aerial Two: h264 aac, Aerial Radio: aac, Aerial Classics: aac" {
+	if got := programmes(t, file); got != "Aerial One: h264 aac, Aerial Two: h264 aac, Aerial Radio: aac, Aerial Classics: aac, Aerial Dropout: aac" {
 		t.Error(got)
 	}
 	for _, service := range []string{"101", "102", "201", "202"} {

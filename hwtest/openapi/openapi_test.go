@@ -36,6 +36,7 @@ func TestRepliesAreAsDescribed(t *testing.T) {
 	box.insist("GET /stream/{station}", "", station)
 	alarms(box)
 	speaker(box)
+	watching(box, station)
 	playout(box)
 	internetRadio(box)
 	recording(hub, box, job)
@@ -74,6 +75,12 @@ func alarms(box *server) {
 	box.do("POST /api/alarm/snooze", "")
 	box.do("POST /api/alarm/stop", "")
 	box.do("DELETE /api/alarm/alarms/{id}", "", id)
+}
+
+func watching(box *server, station string) {
+	box.do("POST /api/watch", fmt.Sprintf(`{"station":%q}`, station))
+	box.insist("GET /api/watch/{station}/history?span=1m", "", station)
+	box.do("DELETE /api/watch/{station}", "", station)
 }
 
 func speaker(box *server) {

@@ -42,6 +42,9 @@ func changes(t *testing.T, b box, sources []string) map[string]string {
 		"playout.port":     fmt.Sprintf("[[playout.port]]\nname = 'robot'\ndevice = %q\n", filepath.Join(b.DataDir, "no-port")),
 
 		"netradio.lists": other + "SI.xml", "netradio.country": "NO", "netradio.snooze_pin": "GPIO23", "netradio.stop_pin": "GPIO24",
+		"watch": "[[watch]]\nstation = 'Tuned'\n[[watch]]\nstation = 'FM'\n[[watch]]\nstation = 'Net'\n",
+
+		"netradio.lists": other + "SI.xml", "netradio.snooze_pin": "GPIO23", "netradio.stop_pin": "GPIO24",
 
 		"playout.channel": "Net", "playout.bridge": b.Bridge, "playout.pins": "GPIO17", "playout.pins_rest_high": "", "playout.replay_pins": "true",
 		"playout.serial": filepath.Join(b.DataDir, "no-port"), "playout.serial_baud": "115200", "playout.serial_safe": "safe",

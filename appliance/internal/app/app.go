@@ -99,7 +99,7 @@ func Run(ctx context.Context, opts Options) error {
 	for _, kind := range b.opts.Kinds {
 		parts = append(parts, b.sourcePart(kind))
 	}
-	parts = append(parts, b.listenPart(), b.playerPart(), b.speakerPart(), b.alarmPart(), b.playoutPart(), b.monitorPart(), b.nmosPart())
+	parts = append(parts, b.listenPart(), b.playerPart(), b.speakerPart(), b.alarmPart(), b.playoutPart(), b.watchPart(), b.monitorPart(), b.nmosPart())
 	for _, p := range append(parts, b.dashboardParts()...) {
 		b.parts.Start(ctx, p)
 	}

@@ -33,6 +33,8 @@ type Settings struct {
 	TimeZone string `toml:"time_zone" help:"The zone for local times and schedules, such as Europe/London."`
 	Password Secret `toml:"password" help:"Guards every change, the logs, the settings and recordings."`
 
+	Watches []Watch `toml:"watch" help:"Stations that are metered and raise alerts. The Watching page adds and removes them."`
+
 	Network  Network  `toml:"network" help:"Network address"`
 	Web      Web      `toml:"web" help:"Web server"`
 	DVB      DVB      `toml:"dvb" help:"Digital television"`
@@ -82,6 +84,9 @@ func (s Settings) Hostname() string {
 // validate checks every value, and may tidy it.
 func (s *Settings) validate() error {
 	if err := s.validateTop(); err != nil {
+		return err
+	}
+	if err := validateWatches(s.Watches); err != nil {
 		return err
 	}
 	for _, section := range []struct {

@@ -9,6 +9,9 @@ import (
 	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
+// ErrNoTrack is the ErrUnsupported of a service that has no sound in any format.
+var ErrNoTrack = fmt.Errorf("%w: the station has no sound track", ErrUnsupported)
+
 // Track takes the frames of a transport stream's first MPEG or AAC sound track
 // that is not audio description. Its zero value is ready.
 type Track struct {
@@ -92,7 +95,7 @@ func (t *Track) choose() {
 	for _, program := range programs {
 		pmt, _, ok := t.tables.Program(program.Number)
 		if ok {
-			none = fmt.Errorf("%w: the station has no sound track", ErrUnsupported)
+			none = ErrNoTrack
 		}
 		for _, s := range pmt.Streams {
 			if !s.Audio() {

@@ -86,6 +86,8 @@ const (
 	Background
 	// Listener is anyone on the network.
 	Listener
+	// Watch is a watched station, which nobody without the password may blind.
+	Watch
 	// Bridge is a home frequency that the broadcast clock depends on.
 	Bridge
 	// Operator is someone with the password: a scan, the speaker, a sender.
