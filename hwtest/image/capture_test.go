@@ -21,9 +21,22 @@ const capture = "captures/dvb/de-dvbt2.ts"
 
 func TestServesAnOffAirCapture(t *testing.T) {
 	t.Parallel()
+	for _, model := range []pivm.Board{pivm.Pi3, pivm.Pi4} {
+		t.Run(model.String(), func(t *testing.T) {
+			t.Parallel()
+			serveCapture(t, model)
+		})
+	}
+}
+
+func serveCapture(t *testing.T, model pivm.Board) {
 	stream, err := os.ReadFile(captest.Path(t, capture))
 	must(t, err)
-	vm := pivm.New(t, pivm.Options{Settings: `source = "/perm/aerial/files/de-dvbt2.ts"`})
+	vm := pivm.New(t, pivm.Options{
+		Board: model, Overlays: true, Settings: `source = "/perm/aerial/files/de-dvbt2.ts"` + "\n" + storedPins,
+		// The image has no driver for a smart card reader.
+		Devices: []string{"-device", "usb-ccid"},
+	})
 	must(t, vm.Card.MakeDir("files"))
 	must(t, vm.Card.WriteFile("files/de-dvbt2.ts", stream))
 	vm.Boot(t)
@@ -47,9 +60,13 @@ func TestServesAnOffAirCapture(t *testing.T) {
 	if !slices.Contains(b.Modules, "cxd2880") || !slices.Contains(b.Modules, "cxd2880_spi") {
 		t.Errorf("the TV HAT's modules are not among %q", b.Modules)
 	}
-	if b.NTP || len(b.Warnings) > 0 || b.Storage.Problem != "" || !strings.HasPrefix(b.Model, "Raspberry Pi 3") {
+	if b.NTP || len(b.Warnings) > 0 || b.Storage.Problem != "" || !strings.HasPrefix(b.Model, model.String()) {
 		t.Errorf("the board: %+v", b)
 	}
+	// The overlay has the driver look for its chip, which QEMU lacks.
+	wantText(t, "the console", vm.Console(), "cxd2880_spi_probe")
+	checkHATPins(t, vm)
+	checkSelfTest(t, vm, model)
 }
 
 func TestUnusablePermIsLeftAlone(t *testing.T) {
