@@ -44,8 +44,6 @@ func changes(t *testing.T, b box, sources []string) map[string]string {
 		"netradio.lists": other + "SI.xml", "netradio.country": "NO", "netradio.snooze_pin": "GPIO23", "netradio.stop_pin": "GPIO24",
 		"watch": "[[watch]]\nstation = 'Tuned'\n[[watch]]\nstation = 'FM'\n[[watch]]\nstation = 'Net'\n",
 
-		"netradio.lists": other + "SI.xml", "netradio.snooze_pin": "GPIO23", "netradio.stop_pin": "GPIO24",
-
 		"playout.channel": "Net", "playout.bridge": b.Bridge, "playout.pins": "GPIO17", "playout.pins_rest_high": "", "playout.replay_pins": "true",
 		"playout.serial": filepath.Join(b.DataDir, "no-port"), "playout.serial_baud": "115200", "playout.serial_safe": "safe",
 		"playout.serial_shift": "1s", "playout.gpio_shift": "1s", "playout.audio_shift": "1s", "playout.screen_shift": "1s",
