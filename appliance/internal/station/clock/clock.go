@@ -37,6 +37,16 @@ type Mark struct {
 	Kind   Kind
 	UTC    time.Time
 	At     time.Time // arrival, from time.Now
+	Doubt
+}
+
+// Doubt is what is not known of a mark's arrival, where packets come in batches.
+// The mark's At is then the latest that it can have been.
+type Doubt struct {
+	// Window is how long before At it may have been.
+	Window time.Duration
+	// Lag is how much of that may be the same for every mark.
+	Lag time.Duration
 }
 
 const (
@@ -147,18 +157,18 @@ func (c *Clock) Mark(m Mark) {
 		return
 	}
 	sure := c.tracker.uncertainty(m.At) < 0.5 // else new evidence corrects a guess
-	verdict := c.tracker.add(m.UTC, m.At)
+	verdict := c.tracker.add(sighting{utc: m.UTC, at: m.At, Doubt: m.Doubt})
 	switch verdict {
 	case suspect:
 		c.rejected++
 		return
 	case restarted:
 		c.checked = false
-	case accepted:
+	case accepted, wrapped:
 	}
 	c.interval = max(m.At.Sub(c.last.At), c.interval-c.interval/16)
 	c.last, c.held, c.released = m, "", false
-	c.publish(sure && verdict == restarted)
+	c.publish(sure && verdict == restarted, verdict == wrapped)
 }
 
 // disagreement is how far a is ahead of b, allowing for their arrival times.
@@ -169,14 +179,14 @@ func (c *Clock) mayTakeOver(m Mark) bool {
 }
 
 // publish moves the shown time towards the tracker's estimate. stepped says that
-// the marks have shown a lasting step.
-func (c *Clock) publish(stepped bool) {
+// the marks have shown a lasting step, and slewed that the time itself made none.
+func (c *Clock) publish(stepped, slewed bool) {
 	now := c.now()
 	next := &reading{at: now, utc: c.tracker.estimate(now).Round(10 * time.Microsecond), rate: c.tracker.fit.rate}
 	if old := c.reading.Load(); old != nil {
 		ahead := old.time(now).Sub(next.utc)
 		size := math.Abs(ahead.Seconds())
-		jump := size > stepAbove || stepped && size > lastingStepAbove
+		jump := size > stepAbove && !slewed || stepped && size > lastingStepAbove
 		if jump {
 			c.steps++
 		} else {

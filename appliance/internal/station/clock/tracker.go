@@ -33,13 +33,15 @@ const (
 	accepted  verdict = iota
 	suspect           // it does not fit, and changed nothing
 	restarted         // it completed the evidence for a step
+	wrapped           // it showed that the marks had been creeping through the second
 )
 
 // sighting is a mark as it came, with how far it missed the fit: above zero if
 // early, below if late, zero if it fitted.
 type sighting struct {
 	utc, at time.Time
-	miss    float64
+	Doubt
+	miss float64
 }
 
 func (s sighting) repeatedBy(next sighting) bool {
@@ -52,7 +54,8 @@ type tracker struct {
 	points []point
 	recent []sighting
 	fit    fit
-	unfit  int // points added since the last fit
+	lag    float64 // that of the last mark, in seconds
+	unfit  int     // points added since the last fit
 	// coasting says that fit is from before a silence that emptied the window.
 	coasting bool
 }
@@ -61,7 +64,7 @@ func (t *tracker) empty() bool { return len(t.points) == 0 }
 
 func (t *tracker) point(s sighting) point {
 	elapsed := s.at.Sub(t.origin.at)
-	return point{x: elapsed.Seconds(), y: s.utc.Sub(t.origin.utc.Add(elapsed)).Seconds()}
+	return point{x: elapsed.Seconds(), y: s.utc.Sub(t.origin.utc.Add(elapsed)).Seconds(), window: s.Window.Seconds()}
 }
 
 func (t *tracker) estimate(at time.Time) time.Time {
@@ -76,8 +79,7 @@ func (t *tracker) uncertainty(at time.Time) float64 {
 	return t.fit.errorAt(at.Sub(t.origin.at).Seconds())
 }
 
-func (t *tracker) add(utc, at time.Time) verdict {
-	s := sighting{utc: utc, at: at}
+func (t *tracker) add(s sighting) verdict {
 	if t.empty() {
 		t.restart([]sighting{s})
 		return restarted
@@ -91,11 +93,22 @@ func (t *tracker) add(utc, at time.Time) verdict {
 		t.accept(s)
 		return accepted
 	}
-	if evidence := t.step(); evidence != nil {
-		t.restart(evidence)
-		return restarted
+	evidence := t.step()
+	switch {
+	case evidence == nil:
+		return suspect
+	case t.fit.unproven && s.miss*t.fit.rate < 0 && math.Abs(s.miss) < 1.1:
+		for _, s := range evidence {
+			if p := t.point(s); p.x > t.points[len(t.points)-1].x {
+				t.points = append(t.points, p)
+			}
+		}
+		t.recent = nil
+		t.refit()
+		return wrapped
 	}
-	return suspect
+	t.restart(evidence)
+	return restarted
 }
 
 // miss measures a mark against the band in which marks of this source fall.
@@ -113,8 +126,8 @@ func (t *tracker) miss(s sighting) float64 {
 	switch {
 	case ahead > min(slack+0.002, wrongDigit):
 		return ahead
-	case ahead < -late:
-		return ahead + min(t.fit.spread, 1)
+	case ahead+p.window < -late:
+		return ahead + p.window + min(t.fit.spread, 1)
 	}
 	return 0
 }
@@ -126,7 +139,7 @@ func (t *tracker) accept(s sighting) {
 		drop++
 	}
 	t.coasting = t.coasting || drop > len(t.points)/2
-	t.points = append(t.points[drop:], p)
+	t.points, t.lag = append(t.points[drop:], p), s.Lag.Seconds()
 	// One more mark changes a long fit little.
 	if t.unfit++; len(t.points) <= 128 || t.unfit >= 8 || p.x-t.fit.x > 8 {
 		t.refit()
@@ -136,12 +149,32 @@ func (t *tracker) accept(s sighting) {
 // refit keeps to the line of the holdover until the new marks know better: at
 // random phase the first of them may be a second late.
 func (t *tracker) refit() {
-	next := fitPoints(t.points)
+	next := t.sift()
 	doubt := next.errorAt(next.x)
 	t.coasting = t.coasting && t.fit.errorAt(next.x) < doubt && math.Abs(t.fit.offsetAt(next.x)-next.offset) <= doubt
 	if t.unfit = 0; !t.coasting {
 		t.fit = next
 	}
+}
+
+// sift fits the points, and trusts no single one. While little is known, a mark
+// that is a second wrong passes for a lucky one. So the uncertainty covers the
+// mark that stands out most, and it is dropped once the rest leave it no room.
+func (t *tracker) sift() fit {
+	f := fitPoints(t.points, t.lag)
+	if len(t.points) < 4 {
+		return f
+	}
+	index, by := lead(t.points, f.rate, 1)
+	if late, lateBy := lead(t.points, f.rate, -1); f.spread >= 0.5 && lateBy > by {
+		index, by = late, lateBy
+	}
+	if f.spread > 1+jitter && by > jitter {
+		t.points = slices.Delete(t.points, index, index+1)
+		return t.sift()
+	}
+	f.offsetError += by
+	return f
 }
 
 // step returns the marks since a lasting step, or nil if there is none.
@@ -159,8 +192,8 @@ func (t *tracker) step() []sighting {
 	run := 0
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, s := range slices.Backward(t.recent) {
-		y := t.point(s).y
-		low, high = min(low, y), max(high, y)
+		p := t.point(s)
+		low, high = min(low, p.y+p.window), max(high, p.y)
 		if s.miss == 0 || high-low > 1.05 {
 			break
 		}
@@ -198,9 +231,9 @@ func (t *tracker) scatteredStep(last sighting) []sighting {
 }
 
 func (t *tracker) restart(evidence []sighting) {
-	*t = tracker{origin: evidence[0]}
+	*t = tracker{origin: evidence[0], lag: evidence[0].Lag.Seconds()}
 	for _, s := range evidence {
 		t.points = append(t.points, t.point(s))
 	}
-	t.fit = fitPoints(t.points)
+	t.fit = t.sift()
 }
