@@ -51,6 +51,13 @@ const quietCheck = 250 * time.Millisecond
 // whole multiplex was accepted but does not work.
 const silentLimit = 12
 
+// A status read can fail in passing: with EAGAIN on the TV HAT, and EREMOTEIO on
+// USB sticks. It is a fault once so many in a row have failed, for so long.
+const (
+	passingFailures = 5
+	passingTime     = 2 * time.Second
+)
+
 // device is the Tuner of a kernel adapter.
 type device struct {
 	adapter      Adapter
@@ -69,6 +76,10 @@ type device struct {
 	filter filter
 	tuned  bool
 	closed bool
+
+	flags        uint32 // as last read since the tune
+	failures     int    // of status reads, in a row
+	failingSince time.Time
 }
 
 func newDevice(index int, frontends []frontendInfo, open func(int) (frontend, error), dmx demux) (*device, error) {
@@ -127,7 +138,7 @@ func (d *device) Tune(ctx context.Context, t Tuning) error {
 		return os.ErrClosed
 	}
 	d.streaming.Store(false)
-	d.tuned = false
+	d.tuned, d.flags = false, 0
 	if err := d.tune(ctx, d.frontends[i], t); err != nil {
 		return fmt.Errorf("tune adapter %d to %v: %w", d.adapter.Index, t, err)
 	}
@@ -136,6 +147,11 @@ func (d *device) Tune(ctx context.Context, t Tuning) error {
 }
 
 func (d *device) tune(ctx context.Context, info frontendInfo, t Tuning) error {
+	// A dvb-usb-v2 frontend cannot sleep while a filter runs, and until it does
+	// the adapter's other frontend is busy. The filter starts again at lock.
+	if err := d.filter.change(nil); err != nil {
+		return err
+	}
 	if err := d.use(info); err != nil {
 		return err
 	}
@@ -178,7 +194,7 @@ func (d *device) poll() (uint32, error) {
 	if d.fe == nil {
 		return 0, nil
 	}
-	flags, err := d.fe.flags()
+	flags, err := d.readFlags()
 	if err != nil {
 		return 0, fmt.Errorf("read the status of adapter %d: %w", d.adapter.Index, err)
 	}
@@ -189,6 +205,22 @@ func (d *device) poll() (uint32, error) {
 		d.streaming.Store(true)
 	}
 	return flags, nil
+}
+
+// readFlags answers with the last flags while a failure may yet pass.
+func (d *device) readFlags() (uint32, error) {
+	flags, err := d.fe.flags()
+	if err == nil {
+		d.flags, d.failures = flags, 0
+		return flags, nil
+	}
+	if d.failures++; d.failures == 1 {
+		d.failingSince = time.Now()
+	}
+	if errors.Is(err, ErrGone) || d.failures >= passingFailures && time.Since(d.failingSince) >= passingTime {
+		return 0, err
+	}
+	return d.flags, nil
 }
 
 func (d *device) SetPIDs(pids ...uint16) (bool, error) {

@@ -75,8 +75,8 @@ type Tuner interface {
 	// for hardware that cannot pass everything. A set too large for the
 	// hardware's filter falls back to the whole multiplex.
 	SetPIDs(pids ...uint16) (whole bool, err error)
-	// Read waits for packets and returns as soon as there is one, so that the
-	// time of its return is their time of arrival. It delivers whole 188-byte
+	// Read waits for packets and returns as soon as the kernel has one;
+	// [Batches] works out when each arrived. It delivers whole 188-byte
 	// packets. Without lock it waits until ctx ends. After [ErrOverflow] the
 	// caller reads on; after [ErrGone] it closes the tuner.
 	Read(ctx context.Context, p []byte) (int, error)

@@ -9,17 +9,19 @@ import (
 
 const (
 	lockPoll = 50 * time.Millisecond
-	// signalWait is how long an empty channel gets. Some demodulators show no
-	// signal until they lock, which takes up to about 1.5 s on DVB-T2.
-	signalWait = 2 * time.Second
+	// signalWait is how long an empty channel gets, and signalWaitT2 one tried as
+	// DVB-T2. The TV HAT shows no signal until it has synchronised. Its driver
+	// sleeps 1 s in each tune, and Sony then allows 1 s for DVB-T and 3.5 s for T2.
+	signalWait   = 3 * time.Second
+	signalWaitT2 = 5 * time.Second
 	// lockWait is how long a channel with a signal gets.
-	lockWait = 5 * time.Second
+	lockWait = 7 * time.Second
 )
 
-// Lock tunes and waits for the demodulator: up to 2 s on an empty channel and
-// 5 s on one with a signal. If t names no system, it tries each that fits t
-// and the adapter, the newer first. It returns the tuning last tried, with its
-// system, and the status last read.
+// Lock tunes and waits for the demodulator: up to 3 s on an empty channel (5 s
+// for DVB-T2), and 7 s on one with a signal. If t names no system, it tries each
+// that fits t and the adapter, the newer first. It returns the tuning last tried,
+// with its system, and the status last read.
 //
 // On [ErrNoSignal] and [ErrNoLock] the tuner stays tuned and may yet lock.
 func Lock(ctx context.Context, tuner Tuner, t Tuning) (Tuning, Status, error) {
@@ -38,7 +40,7 @@ func Lock(ctx context.Context, tuner Tuner, t Tuning) (Tuning, Status, error) {
 		if err != nil {
 			return t, status, err
 		}
-		status, err = awaitLock(ctx, tuner)
+		status, err = awaitLock(ctx, tuner, system)
 		if !errors.Is(err, ErrNoSignal) && !errors.Is(err, ErrNoLock) {
 			return t, status, err
 		}
@@ -49,8 +51,11 @@ func Lock(ctx context.Context, tuner Tuner, t Tuning) (Tuning, Status, error) {
 	return t, status, failure
 }
 
-func awaitLock(ctx context.Context, tuner Tuner) (Status, error) {
+func awaitLock(ctx context.Context, tuner Tuner, system System) (Status, error) {
 	wait, failure := signalWait, ErrNoSignal
+	if system == DVBT2 {
+		wait = signalWaitT2
+	}
 	for start := time.Now(); ; {
 		waited := time.Since(start) // before the reading, so that a late one still counts
 		status, err := tuner.Status()

@@ -1,6 +1,9 @@
 // Package dvbtest is a [dvb.Host] without hardware: adapters that can be
 // plugged and unplugged, and an airspace in which frequencies play recorded or
 // generated transport streams. It works inside a testing/synctest bubble.
+//
+// [Host.Plug] gives an ideal tuner, which locks at once and delays nothing.
+// [Host.PlugModel] gives one with the habits of real hardware, such as [TVHAT].
 package dvbtest
 
 import (
@@ -28,6 +31,15 @@ type Transmitter struct {
 	Bitrate int
 	// Status holds the statistics to report; the tuner sets Signal and Locked.
 	Status dvb.Status
+	// PLPs has the streams of further DVB-T2 pipes. Any other gives Stream.
+	PLPs map[uint8]func(ctx context.Context) io.Reader
+}
+
+func (t *Transmitter) stream(plp uint8) func(context.Context) io.Reader {
+	if stream := t.PLPs[plp]; stream != nil {
+		return stream
+	}
+	return t.Stream
 }
 
 // Once is a [Transmitter.Stream] that plays data to its end.
@@ -67,21 +79,30 @@ type Host struct {
 type slot struct {
 	adapter dvb.Adapter
 	open    *tuner
+
+	model    *Model // nil for the ideal tuner
+	kernel   *kernel
+	failures int // status reads yet to fail
+	failure  error
 }
 
 // Plug adds an adapter, in place of any with that index. With no systems
 // given it receives DVB-T and T2.
 func (h *Host) Plug(index int, systems ...dvb.System) {
-	h.Unplug(index)
 	if len(systems) == 0 {
 		systems = []dvb.System{dvb.DVBT, dvb.DVBT2}
 	}
+	h.plug(&slot{adapter: dvb.Adapter{Index: index, Name: "Playback tuner", Systems: systems}})
+}
+
+func (h *Host) plug(s *slot) {
+	h.Unplug(s.adapter.Index)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.slots == nil {
 		h.slots = map[int]*slot{}
 	}
-	h.slots[index] = &slot{adapter: dvb.Adapter{Index: index, Name: "Playback tuner", Systems: systems}}
+	h.slots[s.adapter.Index] = s
 }
 
 // Unplug removes an adapter. Its open tuner fails with [dvb.ErrGone] from now
@@ -91,6 +112,8 @@ func (h *Host) Unplug(index int) {
 	defer h.mu.Unlock()
 	if s := h.slots[index]; s != nil && s.open != nil {
 		s.open.fail(dvb.ErrGone)
+	} else if s != nil && s.kernel != nil {
+		s.kernel.fail(dvb.ErrGone)
 	}
 	delete(h.slots, index)
 }
@@ -112,6 +135,8 @@ func (h *Host) setAir(frequency int64, t *Transmitter) {
 	for _, s := range h.slots {
 		if s.open != nil {
 			s.open.follow()
+		} else if s.kernel != nil {
+			s.kernel.follow()
 		}
 	}
 }
@@ -124,6 +149,9 @@ func (h *Host) Overflow(index int) {
 	if s := h.slots[index]; s != nil && s.open != nil {
 		s.open.overflow = true
 		s.open.wake()
+	} else if s != nil && s.kernel != nil {
+		s.kernel.overflow = true
+		nudge(s.kernel.readable)
 	}
 }
 
@@ -147,17 +175,32 @@ func (h *Host) Adapters() ([]dvb.Adapter, error) {
 
 // Open implements [dvb.Host].
 func (h *Host) Open(index int) (dvb.Tuner, error) {
+	ideal, k, err := h.take(index)
+	switch {
+	case err != nil:
+		return nil, err
+	case k != nil:
+		return dvb.Emulate(index, k.Name, k.Frontends, k)
+	}
+	return ideal, nil
+}
+
+// take marks an adapter as open, and returns whichever kind it is.
+func (h *Host) take(index int) (*tuner, *kernel, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	s := h.slots[index]
 	switch {
 	case s == nil:
-		return nil, fmt.Errorf("DVB adapter %d: %w", index, dvb.ErrGone)
-	case s.open != nil:
-		return nil, fmt.Errorf("DVB adapter %d: %w", index, dvb.ErrBusy)
+		return nil, nil, fmt.Errorf("DVB adapter %d: %w", index, dvb.ErrGone)
+	case s.open != nil || s.kernel != nil:
+		return nil, nil, fmt.Errorf("DVB adapter %d: %w", index, dvb.ErrBusy)
+	case s.model != nil:
+		s.kernel = &kernel{host: h, slot: s, Model: *s.model, readable: make(chan struct{}, 1)}
+		return nil, s.kernel, nil
 	}
 	s.open = &tuner{host: h, slot: s, pids: []uint16{dvb.AllPIDs}, changed: make(chan struct{})}
-	return s.open, nil
+	return s.open, nil, nil
 }
 
 // hear finds the transmitter within a demodulator's capture range.

@@ -36,10 +36,10 @@ func TestLockTellsTheCasesApart(t *testing.T) {
 			want   error
 			took   time.Duration
 		}{
-			{dvb.Tuning{Frequency: 474e6}, nil, 5 * time.Second},
+			{dvb.Tuning{Frequency: 474e6}, nil, 7 * time.Second},
 			{dvb.Tuning{Frequency: 474e6, System: dvb.DVBT}, nil, 0},
-			{dvb.Tuning{Frequency: 482e6, System: dvb.DVBT}, dvb.ErrNoLock, 5 * time.Second},
-			{dvb.Tuning{Frequency: 490e6}, dvb.ErrNoSignal, 4 * time.Second},
+			{dvb.Tuning{Frequency: 482e6, System: dvb.DVBT}, dvb.ErrNoLock, 7 * time.Second},
+			{dvb.Tuning{Frequency: 490e6}, dvb.ErrNoSignal, 8 * time.Second},
 			{dvb.Tuning{Frequency: 394e6, SymbolRate: 6900e3}, dvb.ErrUnsupported, 0},
 		} {
 			start := time.Now()

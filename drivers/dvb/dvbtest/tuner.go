@@ -77,7 +77,7 @@ func (t *tuner) follow() {
 	ctx, stop := context.WithCancel(context.Background())
 	bursts := make(chan burst)
 	t.bursts, t.stop = bursts, stop
-	go play(ctx, heard, bursts)
+	go play(ctx, heard, t.tuning.PLP, bursts)
 }
 
 func (t *tuner) drop() {
@@ -99,8 +99,8 @@ func (t *tuner) fail(err error) {
 }
 
 // play sends a transmitter's stream until it or ctx ends.
-func play(ctx context.Context, from *Transmitter, bursts chan<- burst) {
-	stream := from.Stream(ctx)
+func play(ctx context.Context, from *Transmitter, plp uint8, bursts chan<- burst) {
+	stream := from.stream(plp)(ctx)
 	due, lost := time.Now(), false
 	for ctx.Err() == nil {
 		data, err := readPackets(stream)
