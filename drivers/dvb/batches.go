@@ -15,6 +15,9 @@ const (
 	// steady is the least spacing of a whole multiplex's packets, as a share of
 	// their mean. It is not 1, as tuners drop null packets.
 	steady = 0.75
+	// longestBatch is the most time that one is taken to cover. A longer wait is
+	// a break in the signal.
+	longestBatch = 5 * time.Second
 	// The means are over about this many batches, and count once as many have come.
 	meanOver = 16
 )
@@ -57,6 +60,9 @@ func (b *Batches) Read(at time.Time, packets int, full bool) {
 		b.period += weight * (b.last.Sub(b.since).Seconds() - b.period)
 		b.since, b.packets = b.last, 0
 	}
+	if b.packets == 0 && at.Sub(b.since) > longestBatch {
+		b.since = at.Add(-longestBatch)
+	}
 	b.last, b.unfinished = at, full
 	b.packets += packets
 	b.largest = max(b.largest, b.packets)
@@ -71,13 +77,16 @@ func (b *Batches) Arrival(behind int) Arrival {
 	span, ahead := b.last.Sub(b.since), max(0, b.packets-1-behind)
 	spacing := span / time.Duration(max(1, b.packets))
 	a := Arrival{Earliest: b.since.Add(-Lag - pollWait), Latest: b.last}
+	mean := spacing
+	if b.settled >= meanOver {
+		mean = time.Duration(b.period / b.size * float64(time.Second))
+	}
 	if b.whole && b.settled >= meanOver {
-		least := min(spacing, time.Duration(b.period/b.size*float64(time.Second)))
-		least = time.Duration(steady * float64(least))
+		least := time.Duration(steady * float64(min(spacing, mean)))
 		a.Earliest = a.Earliest.Add(time.Duration(ahead) * least)
 		a.Latest = a.Latest.Add(-time.Duration(behind) * least)
 	}
-	a.At = b.last.Add(-(Lag+pollWait)/2 - time.Duration(behind)*spacing)
+	a.At = b.last.Add(-(Lag+pollWait)/2 - time.Duration(behind)*min(spacing, 4*mean))
 	return a
 }
 

@@ -55,7 +55,7 @@ const silentLimit = 12
 // USB sticks. It is a fault once so many in a row have failed, for so long.
 const (
 	passingFailures = 5
-	passingTime     = 2 * time.Second
+	passingTime     = time.Second
 )
 
 // device is the Tuner of a kernel adapter.
@@ -138,7 +138,7 @@ func (d *device) Tune(ctx context.Context, t Tuning) error {
 		return os.ErrClosed
 	}
 	d.streaming.Store(false)
-	d.tuned, d.flags = false, 0
+	d.tuned, d.flags, d.failures = false, 0, 0
 	if err := d.tune(ctx, d.frontends[i], t); err != nil {
 		return fmt.Errorf("tune adapter %d to %v: %w", d.adapter.Index, t, err)
 	}

@@ -91,7 +91,7 @@ func (m *Monitor) Packet(p Packet) {
 
 func (m *Monitor) irregular(p Packet, old uint8) {
 	switch same := old&0x0F == p.Continuity(); {
-	case p.PID() == PIDNull || old&stateKnown == 0 || p.Discontinuity():
+	case p.PID() == PIDNull || m.blocked[p.PID()] || old&stateKnown == 0 || p.Discontinuity():
 	case same && !p.HasPayload(): // without payload the counter must stand still (2.4.3.3)
 		m.state[p.PID()] = old | stateSeen
 	case same && old&stateRepeated == 0:

@@ -106,14 +106,12 @@ func (c *scanCmd) scanDVB(ctx context.Context, result *scanResult) error {
 	found, err := dvbtuner.Survey{SystemTimeSound: true, Earliest: version.BuildDate(), Progress: func(p dvbtuner.Progress) {
 		fmt.Fprintf(os.Stderr, "%d of %d, %d found  %s\n", p.Done, p.Total, p.Found, p.Tuning)
 	}}.Run(ctx, hardware, candidates)
-	if err != nil {
-		return err
-	} else if len(found.Multiplexes) == 0 {
-		return conditionError(found.Condition())
+	if len(found.Multiplexes) == 0 {
+		return cmp.Or(err, conditionError(found.Condition()))
 	}
 	plan.Merge(found, time.Now())
 	result.Multiplexes = plan.Multiplexes
-	return file.Save(plan)
+	return errors.Join(err, file.Save(plan))
 }
 
 func (c *scanCmd) importFile(plan *dvbtuner.Plan) ([]dvb.Tuning, error) {

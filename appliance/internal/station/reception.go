@@ -65,6 +65,8 @@ type Signal struct {
 	// Bitrate and Errors are for a multiplex.
 	Bitrate float64        `json:"bitrate_bps,omitempty"`
 	Errors  *mpegts.Errors `json:"tr101290,omitempty"`
+	// Delivery is for a DVB tuner.
+	Delivery *Delivery `json:"delivery,omitempty"`
 
 	// Stereo and Silent are for an analogue station.
 	Stereo bool `json:"stereo,omitempty"`

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/multiplex"
@@ -83,19 +84,22 @@ func (a *Adapter) Receive(ctx context.Context, t station.Tuning, sink *tuner.Sin
 		return err
 	}
 	defer hardware.Close()
-	_, _, err = dvb.Lock(ctx, hardware, tuning)
+	m, began := &meter{hardware: hardware}, time.Now()
+	if _, _, err = dvb.Lock(ctx, hardware, tuning); err == nil {
+		m.lockSeconds = new(time.Since(began).Seconds())
+	}
 	// Of a tuning that names no system only the last tried is left set, so try all again.
 	if unlocked := errors.Is(err, dvb.ErrNoSignal) || errors.Is(err, dvb.ErrNoLock); err != nil && (!unlocked || tuning.System == "") {
 		return err
 	}
-	src, err := readTuner(ctx, hardware)
+	src, err := multiplex.NewHardware(ctx, hardware)
 	if err != nil {
 		return err
 	}
-	return multiplex.Receive(ctx, src, a.Settings, sink, (&meter{hardware: hardware}).measure)
+	return multiplex.Receive(ctx, src, a.Settings, sink, m.measure)
 }
 
-// readTuner returns a tuner's stream, whose reads end with ctx.
+// readTuner returns all of a tuner's stream, for a probe, whose reads end with ctx.
 func readTuner(ctx context.Context, hardware dvb.Tuner) (io.Reader, error) {
 	// The whole multiplex; on hardware that cannot pass it, the tables at least.
 	_, err := hardware.SetPIDs(dvb.AllPIDs, mpegts.PIDPAT, dvbsi.PIDNIT, dvbsi.PIDSDT, dvbsi.PIDEIT, dvbsi.PIDTDT)
@@ -111,11 +115,13 @@ func (r tunerReader) Read(p []byte) (int, error) { return r.hardware.Read(r.ctx,
 
 // meter adds a tuner's statistics to the state of its stream.
 type meter struct {
-	hardware dvb.Tuner
-	last     dvb.Status
+	hardware    dvb.Tuner
+	last        dvb.Status
+	lockSeconds *float64
 }
 
 func (m *meter) measure(s *station.Signal) {
+	s.Delivery.LockSeconds = m.lockSeconds
 	status, err := m.hardware.Status()
 	if err != nil {
 		return // the read loop meets the same fault, and reports it

@@ -20,6 +20,8 @@ type Status struct {
 	State    string `json:"state"`
 	Message  string `json:"message,omitempty"`
 	Receiver string `json:"receiver,omitempty"`
+	// Paused says that a scan has given its tuner back for now. Message says why.
+	Paused bool `json:"paused,omitempty"`
 	Progress
 	Scanned     time.Time         `json:"scanned,omitzero"`
 	Multiplexes []MultiplexStatus `json:"multiplexes"`
@@ -64,7 +66,7 @@ func (k *Tuners) Scan(channelFile []byte) (Started, error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	started := Started{Skipped: []dvb.Skipped{}}
-	if k.cancel != nil {
+	if k.cancel != nil && !k.gentle {
 		return started, web.Errorf(http.StatusConflict, "a scan is under way; wait for it, or stop it")
 	}
 	if len(bytes.TrimSpace(channelFile)) > 0 {
@@ -77,7 +79,9 @@ func (k *Tuners) Scan(channelFile []byte) (Started, error) {
 			return started, err
 		}
 	}
-	if k.asked = true; k.due() == nil {
+	if k.asked = true; k.cancel != nil {
+		k.cancel() // this scan takes the place of one that goes in stretches
+	} else if k.due() == nil {
 		if k.asked = false; started.Imported > 0 {
 			return started, nil // kept for when a tuner comes
 		}
@@ -87,12 +91,18 @@ func (k *Tuners) Scan(channelFile []byte) (Started, error) {
 	return started, nil
 }
 
-// Stop ends the scan under way, keeping what was known before it.
+// Stop ends the scan under way, keeping what it has found.
 func (k *Tuners) Stop() {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if k.asked = false; k.cancel != nil {
 		k.cancel()
+	}
+	if k.scan != nil || len(k.plan.Pending) > 0 {
+		k.status = Status{State: "idle", Message: "The scan was stopped."}
+		k.scan, k.plan.Pending = nil, nil
+		k.save()
+		k.assign()
 	}
 }
 

@@ -22,24 +22,29 @@ const (
 )
 
 // listen reads a multiplex until it has told enough to be judged.
-func (s Survey) listen(ctx context.Context, hardware dvb.Tuner, t dvb.Tuning, known []Multiplex) (Multiplex, []dvbsi.TransportStream, error) {
+func (s *scan) listen(ctx context.Context, hardware dvb.Tuner, t dvb.Tuning) (Multiplex, []dvbsi.TransportStream, error) {
 	reading, cancel := context.WithTimeout(ctx, timeWait)
 	defer cancel()
-	src, err := readTuner(reading, hardware)
+	src, err := multiplex.NewHardware(reading, hardware)
 	if err != nil {
 		return Multiplex{}, nil, err
 	}
 	heard, began := &hearing{began: s.began}, time.Now()
+	heard.mark = func(utc time.Time) {
+		if at, doubt := src.Arrival(); s.offer != nil && s.plausible(utc.Sub(s.began)-at.Sub(s.began)) {
+			s.offer(t, clock.Mark{Kind: clock.DVB, UTC: utc, At: at, Doubt: doubt})
+		}
+	}
 	tables := &multiplex.Tables{Text: s.Text, Listener: heard}
-	err = tables.Read(reading, mpegts.NewReader(src), func() bool {
+	err = src.Listen(tables, func() bool {
 		if !tables.Described() {
 			return false
 		}
-		if slices.ContainsFunc(known, Multiplex{Services: heard.services}.same) {
+		if slices.ContainsFunc(s.found.Multiplexes, Multiplex{Services: heard.services}.same) {
 			return true
 		}
 		_, _, whole := tables.Network()
-		return heard.marks > 0 && len(heard.offsets) >= 2 && (whole || time.Since(began) > networkWait)
+		return heard.marks > 0 && len(heard.offsets) >= 2 && (whole && src.Sampled() || time.Since(began) > networkWait)
 	})
 	if err != nil && !errors.Is(err, mpegts.ErrNotTransportStream) || ctx.Err() != nil {
 		return Multiplex{}, nil, errors.Join(err, ctx.Err())
@@ -48,8 +53,8 @@ func (s Survey) listen(ctx context.Context, hardware dvb.Tuner, t dvb.Tuning, kn
 	name, streams, _ := tables.Network()
 	m := Multiplex{Tuning: t, Name: name, Services: heard.services, Clock: NoClock}
 	if len(heard.offsets) > 0 {
-		m.Clock, m.offset = SoundClock, slices.Max(heard.offsets)
-		if heard.marks == 0 || m.offset-slices.Min(heard.offsets) > 2*time.Second {
+		m.Clock, m.offset = SoundClock, new(slices.Max(heard.offsets))
+		if heard.marks == 0 || *m.offset-slices.Min(heard.offsets) > 2*time.Second || !s.plausible(*m.offset) {
 			m.Clock = DoubtfulClock
 		}
 	}
@@ -65,6 +70,7 @@ type hearing struct {
 	services []programme.Service
 	offsets  []time.Duration // of each TDT and TOT: see Multiplex.offset
 	marks    int
+	mark     func(utc time.Time)
 }
 
 func (h *hearing) Services(list []programme.Service) {
@@ -73,6 +79,7 @@ func (h *hearing) Services(list []programme.Service) {
 
 func (h *hearing) Mark(_ clock.Kind, utc, at time.Time) {
 	h.marks++
+	h.mark(utc)
 	h.Check(utc, at)
 }
 

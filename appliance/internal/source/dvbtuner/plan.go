@@ -43,8 +43,9 @@ type Multiplex struct {
 	Missing bool `json:"missing,omitempty"`
 
 	// offset is that of its time from the system clock as it stood when the scan
-	// began. On a first boot, NTP steps that clock during the scan.
-	offset time.Duration
+	// began. On a first boot, NTP steps that clock during the scan. It is nil
+	// without a time, and once stored.
+	offset *time.Duration
 }
 
 // same reports whether two are the one multiplex, from whichever transmitter.
@@ -82,6 +83,8 @@ type Plan struct {
 	Multiplexes []Multiplex `json:"multiplexes"`
 	// Imported are the tunings of channel files. Every scan tries them.
 	Imported []dvb.Tuning `json:"imported,omitempty"`
+	// Pending is what an unfinished scan has yet to try.
+	Pending []dvb.Tuning `json:"pending,omitempty"`
 }
 
 // File returns where a data folder keeps its Plan.
@@ -125,10 +128,7 @@ func (p Plan) Candidates(channelWidth int) []dvb.Tuning {
 		list = append(list, m.Tuning)
 	}
 	list = appendNew(list, p.Imported...)
-	for _, c := range dvb.Raster(channelWidth) {
-		list = append(list, c.Tuning)
-	}
-	return list
+	return appendNew(list, raster(channelWidth)...)
 }
 
 // Merge takes in the result of a scan. A multiplex that it tried and missed is
@@ -146,6 +146,7 @@ func (p *Plan) Merge(r Result, now time.Time) {
 		}
 	}
 	slices.SortStableFunc(merged, better)
+	p.Pending = r.pending
 	p.Scanned, p.Multiplexes = now.UTC().Truncate(time.Second), merged[:min(len(merged), MaxTunings)]
 }
 

@@ -1,14 +1,17 @@
 package dvbtuner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"time"
 
 	"github.com/aerialbox/aerial/appliance/internal/station"
+	"github.com/aerialbox/aerial/appliance/internal/station/clock"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/protocols/dvbsi"
 )
@@ -27,7 +30,7 @@ type Result struct {
 	// Unlocked is the strongest signal that did not lock, if there was one.
 	Unlocked *dvb.Tuning
 
-	tried []dvb.Tuning
+	tried, pending []dvb.Tuning
 }
 
 // Condition says how a scan that found no multiplex failed.
@@ -47,52 +50,152 @@ type Survey struct {
 	Earliest time.Time
 	// Progress, if given, is called before each tuning and at the end.
 	Progress func(Progress)
-
-	began time.Time
 }
 
-// Run tries each candidate that the tuner supports, and what the NITs add.
+// Run tries each candidate that the tuner supports, and what the NITs add. With
+// an error it still returns what it had found.
 func (s Survey) Run(ctx context.Context, hardware dvb.Tuner, candidates []dvb.Tuning) (Result, error) {
-	s.began = time.Now()
-	adapter := hardware.Adapter()
-	queue := slices.DeleteFunc(slices.Clone(candidates), func(t dvb.Tuning) bool { return !fits(adapter, t) })
-	if len(queue) == 0 {
+	scan, adapter := s.begin(candidates, nil), hardware.Adapter()
+	if !slices.ContainsFunc(candidates, func(t dvb.Tuning) bool { return fits(adapter, t) }) {
 		return Result{}, fmt.Errorf("%s receives %v, for which there is nothing to try; import a channel file for it", adapter.Name, adapter.Systems)
 	}
-	var r Result
-	var locked []dvb.Tuning
-	strongest := 0.0
-	for i := 0; i < len(queue); i++ {
-		s.report(Progress{Done: i, Total: len(queue), Tuning: queue[i].String(), Found: len(r.Multiplexes)})
-		if slices.ContainsFunc(locked, func(t dvb.Tuning) bool { return covers(t, queue[i]) }) {
+	err := scan.run(ctx, hardware, func() bool { return false })
+	return scan.result(), err
+}
+
+// maxFailures is how many tunings in a row may fail before the tuner is given up.
+const maxFailures = 3
+
+// scan is a Survey under way. It can be run in several stretches, on any tuner.
+type scan struct {
+	Survey
+	// offer, if not nil, is given each plausible time mark as it comes.
+	offer func(dvb.Tuning, clock.Mark)
+	// heard, if not nil, is called after listening to a tuning, however that ended.
+	heard func(dvb.Tuning, Multiplex)
+
+	began     time.Time
+	queue     []candidate
+	done      int
+	locked    []dvb.Tuning
+	found     Result
+	strongest float64
+}
+
+type candidate struct {
+	dvb.Tuning
+	named  bool // by a NIT
+	failed bool // once
+}
+
+// begin returns a scan that has found the known multiplexes already.
+func (s Survey) begin(candidates []dvb.Tuning, known []Multiplex) *scan {
+	scan := &scan{Survey: s, began: time.Now()}
+	for _, t := range candidates {
+		scan.queue = append(scan.queue, candidate{Tuning: t})
+	}
+	for _, m := range known {
+		if m.offset = nil; !m.Missing {
+			scan.found.Multiplexes = append(scan.found.Multiplexes, m)
+		}
+	}
+	return scan
+}
+
+// run goes on until the queue is empty, or enough says so between two tunings.
+func (s *scan) run(ctx context.Context, hardware dvb.Tuner, enough func() bool) error {
+	s.queue = slices.DeleteFunc(s.queue, func(c candidate) bool { return !fits(hardware.Adapter(), c.Tuning) })
+	defer func() { s.report(s.progress("")) }()
+	for failures := 0; len(s.queue) > 0 && !enough(); {
+		c := s.queue[0]
+		s.report(s.progress(c.String()))
+		next, err := s.try(ctx, hardware, c.Tuning)
+		if ctx.Err() != nil || errors.Is(err, dvb.ErrGone) {
+			return cmp.Or(ctx.Err(), err)
+		}
+		s.queue = s.queue[1:]
+		s.done++
+		if err == nil {
+			failures = 0
+			s.reorder(hardware.Adapter(), next)
 			continue
 		}
-		r.tried = append(r.tried, queue[i])
-		tuning, status, err := dvb.Lock(ctx, hardware, queue[i])
-		if errors.Is(err, dvb.ErrNoLock) && (r.Unlocked == nil || status.Strength.Value > strongest) {
-			r.Unlocked, strongest = &tuning, status.Strength.Value
+		// One tuning's fault does not end the scan. It has a second try at the end.
+		if !c.failed {
+			s.queue = append(s.queue, candidate{Tuning: c.Tuning, failed: true})
 		}
-		if errors.Is(err, dvb.ErrNoLock) || errors.Is(err, dvb.ErrNoSignal) || errors.Is(err, dvb.ErrUnsupported) {
-			continue
-		} else if err != nil {
-			return r, err
+		if failures++; failures == maxFailures || c.failed {
+			return err
 		}
-		locked = append(locked, tuning)
-		m, streams, err := s.listen(ctx, hardware, tuning, r.Multiplexes)
-		if err != nil {
-			return r, err
+	}
+	return nil
+}
+
+// try listens to a tuning if it locks, and returns the tunings that its NIT names.
+func (s *scan) try(ctx context.Context, hardware dvb.Tuner, t dvb.Tuning) ([]dvb.Tuning, error) {
+	if slices.ContainsFunc(s.locked, func(l dvb.Tuning) bool { return covers(l, t) }) {
+		return nil, nil
+	}
+	tuning, status, err := dvb.Lock(ctx, hardware, t)
+	if errors.Is(err, dvb.ErrNoLock) && (s.found.Unlocked == nil || status.Strength.Value > s.strongest) {
+		s.found.Unlocked, s.strongest = &tuning, status.Strength.Value
+	}
+	if errors.Is(err, dvb.ErrNoLock) || errors.Is(err, dvb.ErrNoSignal) || errors.Is(err, dvb.ErrUnsupported) {
+		s.found.tried = append(s.found.tried, t)
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	m, streams, err := s.listen(ctx, hardware, tuning)
+	if err == nil {
+		s.locked, s.found.tried = append(s.locked, tuning), append(s.found.tried, t)
+		s.found.add(m)
+	}
+	if s.heard != nil {
+		s.heard(tuning, m)
+	}
+	return tuningsOf(streams, tuning), err
+}
+
+// reorder puts first what a NIT has named, and then the channels nearest to those
+// found: an aerial covers one part of the band, so a transmitter keeps to it.
+func (s *scan) reorder(adapter dvb.Adapter, named []dvb.Tuning) {
+	for _, t := range named {
+		same := func(q dvb.Tuning) bool { return covers(q, t) && (q.System == t.System || q.System == "") }
+		if i := slices.IndexFunc(s.queue, func(c candidate) bool { return same(c.Tuning) }); i >= 0 {
+			s.queue[i].named = true
+		} else if s.done+len(s.queue) < MaxTunings && fits(adapter, t) && !slices.ContainsFunc(s.found.tried, same) {
+			s.queue = append(s.queue, candidate{Tuning: t, named: true})
 		}
-		r.add(m)
-		for _, t := range tuningsOf(streams, tuning) {
-			if len(queue) < MaxTunings && fits(adapter, t) && !slices.ContainsFunc(queue, func(q dvb.Tuning) bool { return covers(q, t) }) {
-				queue = append(queue, t)
+	}
+	distance := func(c candidate) int64 {
+		if c.named {
+			return -1
+		}
+		nearest := int64(math.MaxInt64)
+		for _, m := range s.found.Multiplexes {
+			if d := c.Frequency - m.Tuning.Frequency; m.Tuning.System.Terrestrial() && !c.failed {
+				nearest = min(nearest, max(d, -d))
 			}
 		}
+		return nearest
+	}
+	slices.SortStableFunc(s.queue, func(a, b candidate) int { return cmp.Compare(distance(a), distance(b)) })
+}
+
+func (s *scan) progress(tuning string) Progress {
+	return Progress{Done: s.done, Total: s.done + len(s.queue), Tuning: tuning, Found: len(s.found.Multiplexes)}
+}
+
+// result returns a copy of what has been found so far, judged, the best first.
+func (s *scan) result() Result {
+	r := Result{Multiplexes: slices.Clone(s.found.Multiplexes), Unlocked: s.found.Unlocked, tried: slices.Clone(s.found.tried)}
+	for _, c := range s.queue {
+		r.pending = append(r.pending, c.Tuning)
 	}
 	s.judge(r.Multiplexes)
 	slices.SortStableFunc(r.Multiplexes, better)
-	s.report(Progress{Done: len(queue), Total: len(queue), Found: len(r.Multiplexes)})
-	return r, nil
+	return r
 }
 
 func (s Survey) report(p Progress) {
@@ -107,7 +210,7 @@ func (r *Result) add(m Multiplex) {
 	case len(m.Services) == 0:
 	case i < 0:
 		r.Multiplexes = append(r.Multiplexes, m)
-	case m.SNR > r.Multiplexes[i].SNR:
+	case m.SNR > r.Multiplexes[i].SNR && m.Tuning.Frequency != r.Multiplexes[i].Tuning.Frequency:
 		r.Multiplexes[i].Tuning, r.Multiplexes[i].SNR = m.Tuning, m.SNR
 	}
 }
@@ -138,7 +241,13 @@ func tuningsOf(streams []dvbsi.TransportStream, from dvb.Tuning) []dvb.Tuning {
 		if t.System.Satellite() {
 			t.Polarisation, t.LNB, t.DiSEqC = dvb.Polarisation(rune(s.Polarisation|0x20)), from.LNB, from.DiSEqC
 		}
-		for _, t.Frequency = range s.Frequencies {
+		// A T2 delivery descriptor may leave the frequency out (EN 300 468, 6.4.6.3).
+		// The pipe may then be another of this channel's.
+		frequencies := slices.DeleteFunc(slices.Clone(s.Frequencies), func(f int64) bool { return f == 0 })
+		if len(frequencies) == 0 && t.System == dvb.DVBT2 && from.System == dvb.DVBT2 {
+			frequencies, t.Bandwidth = []int64{from.Frequency}, from.Bandwidth
+		}
+		for _, t.Frequency = range frequencies {
 			if t.Validate() == nil {
 				list = append(list, t)
 			}
@@ -147,26 +256,29 @@ func tuningsOf(streams []dvbsi.TransportStream, from dvb.Tuning) []dvb.Tuning {
 	return list
 }
 
-// judge doubts a clock that is before the build date, or far from the system
-// clock if that is sound, or else far from most of the other multiplexes.
-func (s Survey) judge(found []Multiplex) {
-	const far = 30 * time.Second
+// farOff is how far a multiplex's time may be from what it is judged by.
+const farOff = 30 * time.Second
+
+// plausible reports whether a time, given as in Multiplex.offset, is after the
+// build date, and near the system clock if that is sound.
+func (s *scan) plausible(offset time.Duration) bool {
+	return !s.began.Add(time.Since(s.began)+offset).Before(s.Earliest) && (!s.SystemTimeSound || offset.Abs() <= farOff)
+}
+
+// judge doubts a clock that is far from most of the others, where the system
+// clock cannot tell.
+func (s *scan) judge(found []Multiplex) {
 	var offsets []time.Duration
-	for i, m := range found {
-		if m.Clock == SoundClock && s.began.Add(time.Since(s.began)+m.offset).Before(s.Earliest) {
-			found[i].Clock = DoubtfulClock
-		} else if m.Clock == SoundClock {
-			offsets = append(offsets, m.offset)
+	for _, m := range found {
+		if m.Clock == SoundClock && m.offset != nil {
+			offsets = append(offsets, *m.offset)
 		}
 	}
-	var reference time.Duration
-	if slices.Sort(offsets); !s.SystemTimeSound && len(offsets) < 3 {
+	if slices.Sort(offsets); s.SystemTimeSound || len(offsets) < 3 {
 		return
-	} else if !s.SystemTimeSound {
-		reference = offsets[len(offsets)/2]
 	}
 	for i, m := range found {
-		if m.Clock == SoundClock && (m.offset-reference).Abs() > far {
+		if m.Clock == SoundClock && m.offset != nil && (*m.offset-offsets[len(offsets)/2]).Abs() > farOff {
 			found[i].Clock = DoubtfulClock
 		}
 	}

@@ -2,7 +2,6 @@ package dvbtuner
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"maps"
 	"math"
@@ -56,6 +55,8 @@ type Tuners struct {
 	// progress is not under mu, which is held while waiting for a scan to let
 	// go of an unplugged tuner.
 	progress atomic.Pointer[Progress]
+	// news is what the scan has found, until it is taken into the plan.
+	news atomic.Pointer[Result]
 
 	mu sync.Mutex
 	// all takes every adapter. named has those of dvb:// sources, each with its
@@ -68,6 +69,11 @@ type Tuners struct {
 	asked   bool
 	cancel  context.CancelFunc // of the scan under way
 	status  Status
+	// scan is the unfinished one, whether or not it has a tuner now.
+	scan     *scan
+	gentle   bool      // its present stretch gives way to anyone
+	resume   time.Time // when its next may begin
+	setbacks int       // stretches in a row that have failed
 }
 
 // unit is one adapter in the pool.
@@ -75,6 +81,7 @@ type unit struct {
 	adapter  dvb.Adapter
 	receiver *tuner.Receiver
 	home     dvb.Tuning
+	bridge   bool      // its home serves the bridge
 	scans    int       // since one last found something
 	result   *Result   // of its last whole scan
 	lastGood time.Time // when it was last locked, or scanned
@@ -155,8 +162,14 @@ func (k *Tuners) step(ctx context.Context) {
 		k.Log.Warn("a DVB adapter cannot be used", "error", err)
 	}
 	k.follow(slices.DeleteFunc(adapters, func(a dvb.Adapter) bool { return !k.wants(a.Index) }))
+	if r := k.news.Swap(nil); r != nil {
+		k.keep(*r)
+		k.assign()
+	}
 	if u := k.due(); u != nil {
 		k.start(ctx, u)
+	} else if k.cancel == nil && len(k.plan.Pending) > 0 {
+		k.carryOn(ctx)
 	}
 }
 
@@ -195,12 +208,13 @@ func (k *Tuners) pinned(u *unit) bool { return k.named[u.adapter.Index] != dvb.T
 // assign gives each tuner the best multiplex that no other has. The first
 // serves the bridge; the others add to its table until something needs them.
 func (k *Tuners) assign() {
-	free := k.inOrder()
+	free, multiplexes := k.inOrder(), k.ranked()
 	var taken []dvb.Tuning
 	give := func(i int, t dvb.Tuning, priority station.Priority, timeDelay time.Duration) {
 		if free[i].home = t; len(taken) == 0 {
 			priority, timeDelay = station.Bridge, 0
 		}
+		free[i].bridge = priority == station.Bridge
 		free[i].receiver.SetTimeDelay(timeDelay)
 		free[i].receiver.SetHome(poolTuning(t), priority)
 		free, taken = slices.Delete(free, i, i+1), append(taken, t)
@@ -209,7 +223,7 @@ func (k *Tuners) assign() {
 		give(i, k.named[free[i].adapter.Index], station.Bridge, standbyDelay)
 	}
 	var stations []station.Station
-	for _, m := range k.plan.Multiplexes {
+	for _, m := range multiplexes {
 		if len(k.units) > 0 {
 			stations = append(stations, m.stations()...)
 		}
@@ -229,7 +243,7 @@ func (k *Tuners) assign() {
 	}
 	k.Pool.SetStations("dvb", stations)
 	for _, u := range free {
-		switch u.home = (dvb.Tuning{}); {
+		switch u.home, u.bridge = (dvb.Tuning{}), false; {
 		case u.result == nil || len(u.result.Multiplexes) > 0:
 			u.receiver.ClearHome(station.Idle)
 		case u.result.Unlocked != nil: // resting there gives a meter to turn the aerial by
@@ -238,6 +252,19 @@ func (k *Tuners) assign() {
 			u.receiver.ClearHome(station.NoSignal)
 		}
 	}
+}
+
+// ranked has the best multiplex first. Until a scan is over the bridge keeps one
+// with a sound clock, as each move makes the time jump.
+func (k *Tuners) ranked() []Multiplex {
+	list := slices.Clone(k.plan.Multiplexes)
+	i := slices.IndexFunc(list, func(m Multiplex) bool {
+		return m.Clock == SoundClock && !m.Missing && slices.ContainsFunc(k.inOrder(), func(u *unit) bool { return u.bridge && u.home == m.Tuning })
+	})
+	if i > 0 && len(k.plan.Pending) > 0 {
+		return slices.Concat(list[i:i+1], list[:i], list[i+1:])
+	}
+	return list
 }
 
 // due returns the tuner that should scan now, if one should. By itself the box
@@ -252,14 +279,12 @@ func (k *Tuners) due() *unit {
 		if locked && known {
 			u.lastGood, u.patience, receiving = time.Now(), lostAfter, true
 		}
-		if !slices.ContainsFunc(k.plan.Candidates(k.Settings().DVB.ChannelWidth*1e6), func(t dvb.Tuning) bool { return fits(u.adapter, t) }) {
-			continue
-		}
 		// With nothing known, scan at first, and as soon as a weak signal locks.
 		waited := time.Since(u.lastGood)
 		overdue := waited > u.patience || !known && (u.scans == 0 || locked && waited > firstRetry)
 		// Asked to scan, the last tuner does, which leaves the bridge its own.
-		if k.asked || due == nil && overdue && !k.pinned(u) && len(status.Holders) == 0 {
+		wanted := k.asked || due == nil && overdue && !k.pinned(u) && len(status.Holders) == 0
+		if wanted && k.cancel == nil && slices.ContainsFunc(k.plan.Candidates(k.Settings().DVB.ChannelWidth*1e6), func(t dvb.Tuning) bool { return fits(u.adapter, t) }) {
 			due = u
 		}
 	}
@@ -267,59 +292,4 @@ func (k *Tuners) due() *unit {
 		return nil
 	}
 	return due
-}
-
-func (k *Tuners) start(ctx context.Context, u *unit) {
-	ctx, k.cancel = context.WithCancel(ctx)
-	k.asked, k.status = false, Status{State: "scanning", Receiver: u.adapter.Name}
-	k.Log.Info("scanning", "tuner", u.adapter.Name)
-	candidates := k.plan.Candidates(k.Settings().DVB.ChannelWidth * 1e6)
-	k.progress.Store(nil)
-	survey := Survey{Text: k.Settings().DVB.Text(), SystemTimeSound: k.SystemTimeSound(), Earliest: k.Earliest, Progress: func(p Progress) { k.progress.Store(&p) }}
-	k.scans.Go(func() {
-		var result Result
-		err := u.receiver.Borrow(ctx, station.Operator, "a scan", func(ctx context.Context) error {
-			hardware, err := k.Host.Open(u.adapter.Index)
-			if err != nil {
-				return err
-			}
-			defer hardware.Close()
-			return supervise.Call(k.Log, func() error {
-				result, err = survey.Run(ctx, hardware, candidates)
-				return err
-			})
-		})
-		k.finish(u, result, err)
-	})
-}
-
-func (k *Tuners) finish(u *unit, result Result, err error) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.cancel()
-	k.cancel, u.lastGood = nil, time.Now()
-	u.patience = supervise.BackOff(u.scans+1, firstRetry, lostAfter)
-	u.scans++
-	switch {
-	case errors.Is(err, context.Canceled):
-		k.status.State, k.status.Message = "idle", "The scan was stopped."
-		u.patience = lostAfter
-		return
-	case err != nil:
-		k.status.State, k.status.Message = "failed", "The scan did not finish: "+err.Error()
-		k.Log.Warn("the scan did not finish", "error", err)
-		return
-	case len(result.Multiplexes) == 0:
-		message, advice := result.Condition().Explain()
-		k.status.State, k.status.Message = "failed", message+". "+advice
-	default:
-		k.status.State, u.patience, u.scans = "done", lostAfter, 0
-		k.plan.Merge(result, time.Now())
-		if err := k.File.Save(k.plan); err != nil {
-			k.Log.Error("the scan will not be remembered", "error", err)
-		}
-	}
-	k.Log.Info("scanned", "multiplexes", len(result.Multiplexes))
-	u.result = &result
-	k.assign()
 }

@@ -91,6 +91,18 @@ func (s *site) await(want station.Condition, within time.Duration) {
 	}
 }
 
+// finishScan lets time pass until the scan is done and the tuner is back at home.
+func (s *site) finishScan() {
+	s.Helper()
+	for end := time.Now().Add(30 * time.Minute); s.tuners.Status().State != "done"; time.Sleep(time.Second) {
+		if time.Now().After(end) {
+			s.Fatalf("the scan is not done: %+v", s.tuners.Status())
+		}
+	}
+	time.Sleep(10 * time.Second)
+	s.await(station.Locked, time.Minute)
+}
+
 func (s *site) expectClock(state clock.State, source string) {
 	s.Helper()
 	if got := s.clock.Status(); got.State != state || got.Source != source {
@@ -117,10 +129,10 @@ func inTown(t *testing.T, test func(s *site, dataDir string)) {
 		s.Plug(0)
 		s.await(station.Scanning, 5*time.Second)
 		time.Sleep(time.Minute)
-		if p := s.tuners.Status(); p.State != "scanning" || p.Done == 0 || p.Done >= p.Total || p.Tuning == "" {
+		if p := s.tuners.Status(); p.State != "scanning" || p.Done == 0 || p.Done >= p.Total || p.Tuning == "" && !p.Paused {
 			t.Errorf("progress: %+v", p)
 		}
-		s.await(station.Locked, 6*time.Minute)
+		s.finishScan()
 		s.expectClock(clock.Locked, "DVBT2 400 MHz")
 		test(s, dataDir)
 	})
@@ -229,7 +241,8 @@ func TestLostMultiplexLeadsToANewScan(t *testing.T) {
 	inTown(t, func(s *site, _ string) {
 		s.Silence(400e6)
 		s.await(station.NoSignal, 10*time.Second)
-		s.await(station.Locked, 20*time.Minute)
+		s.await(station.Locked, 11*time.Minute)
+		s.finishScan()
 		s.expectClock(clock.Locked, "DVBT 506 MHz")
 		if all := s.tuners.Status().Multiplexes; len(all) != 4 || !all[3].Missing {
 			t.Errorf("%+v", all)
@@ -243,12 +256,12 @@ func TestEachFailureHasItsOwnMessage(t *testing.T) {
 		s := &site{T: t, Host: new(dvbtest.Host)}
 		s.Plug(0)
 		s.boot(dataDir)
-		s.await(station.NoSignal, 6*time.Minute)
+		s.await(station.NoSignal, 9*time.Minute)
 		s.Transmit(474e6, dvbtest.Transmitter{})
-		s.await(station.NoLock, 6*time.Minute)
+		s.await(station.NoLock, 10*time.Minute)
 		s.transmit(474e6, "", mux(1, 1), 0) // the aerial is turned
-		time.Sleep(8 * time.Minute)
-		if s.expectClock(clock.Locked, "DVBT2 474 MHz"); s.tuners.Status().State != "done" {
+		s.finishScan()
+		if s.expectClock(clock.Locked, "DVBT 474 MHz"); s.tuners.Status().State != "done" {
 			t.Errorf("%+v", s.tuners.Status())
 		}
 	})

@@ -29,6 +29,8 @@ type reception struct {
 	// measure adds what the tuner, if any, knows to the state of the stream.
 	measure func(*station.Signal)
 	codes   codeTables
+	// hardware is the source, if that is a tuner.
+	hardware *Hardware
 
 	mu        sync.Mutex
 	tables    Tables
@@ -47,6 +49,9 @@ func Receive(ctx context.Context, src io.Reader, current func() settings.Setting
 	r := &reception{sink: sink, settings: current, measure: measure, codes: codeTables{dir: sink.DataDir()}, tables: Tables{Listener: sink}}
 	r.tables.schedules, r.tables.source = sink.Schedules()
 	r.tables.configure(current().DVB, &r.codes)
+	if h, ok := src.(*Hardware); ok {
+		r.hardware, r.tables.Listener = h, batchedSink{sink, h}
+	}
 	var reporting sync.WaitGroup
 	defer reporting.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -70,7 +75,9 @@ func Receive(ctx context.Context, src io.Reader, current func() settings.Setting
 		default:
 			resumed := r.feed(reader, packets, at)
 			sink.Publish(media.Chunk{Data: packets, At: at, Gap: gap || resumed})
-			gap = false
+			if gap, err = r.follow(); err != nil {
+				return err
+			}
 		}
 	}
 }
@@ -84,10 +91,26 @@ func (r *reception) feed(reader *mpegts.Reader, packets []byte, at time.Time) bo
 		r.sink.Signal(station.Signal{State: station.Locked, Overflows: r.overflows})
 	}
 	r.heard = at
-	r.tables.monitor.Tick(at)
-	r.tables.Feed(packets, at)
+	if r.hardware != nil {
+		r.hardware.feed(&r.tables, packets)
+	} else {
+		r.tables.monitor.Tick(at)
+		r.tables.Feed(packets, at)
+	}
+	lost := r.errors.Continuity
 	r.errors = r.tables.Errors(reader)
-	return silence > time.Second
+	// A few PIDs can take seconds to fill a tuner's batch, with nothing lost.
+	return silence > time.Second && (r.hardware == nil || silence > silenceAfter || r.errors.Continuity > lost)
+}
+
+// follow keeps a tuner's filter up to date, and reports whether that broke the stream.
+func (r *reception) follow() (broken bool, err error) {
+	if r.hardware == nil {
+		return false, nil
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.hardware.follow(&r.tables, r.sink.InUse())
 }
 
 func (r *reception) report(ctx context.Context) {
@@ -106,6 +129,9 @@ func (r *reception) report(ctx context.Context) {
 		signal := station.Signal{State: station.Locked, Errors: new(r.errors), Overflows: r.overflows, Warning: warning}
 		signal.Bitrate = float64((r.tables.packets-counted)*mpegts.PacketSize*8) / now.Sub(last).Seconds()
 		counted, last = r.tables.packets, now
+		if r.hardware != nil {
+			r.hardware.describe(&signal)
+		}
 		switch {
 		case now.Sub(r.heard) <= silenceAfter:
 			// A stream without an SDT still has services to offer.

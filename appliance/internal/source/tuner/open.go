@@ -72,6 +72,10 @@ func (p *Pool) reception(t station.Tuning, r station.Request) (*Sink, error) {
 		if c.reception != nil && c.reception.tuning.Same(t) {
 			return c.reception, nil
 		}
+		if c.awayFrom(t) && r.Priority != station.Passive {
+			c.evict(fmt.Errorf("%w by %s", station.ErrPreempted, r.Holder))
+			return c.tune(*c.home), nil
+		}
 		if held, by := c.claim(); c.device.Carries(t) && (best == nil || held < lowest) {
 			best, lowest, holder = c, held, by
 		}

@@ -35,6 +35,7 @@ type loan struct {
 	priority station.Priority
 	holder   string
 	cancel   context.CancelCauseFunc
+	spare    bool // see BorrowSpare
 }
 
 // SetHome makes the receiver rest on a tuning whenever nothing of a higher
@@ -111,20 +112,24 @@ func (r *Receiver) Remove() {
 // with ErrPreempted as the cause, when something of a higher priority needs
 // the receiver; Borrow then returns that cause.
 func (r *Receiver) Borrow(ctx context.Context, priority station.Priority, holder string, use func(context.Context) error) error {
+	return r.borrow(ctx, &loan{priority: priority, holder: holder}, use)
+}
+
+func (r *Receiver) borrow(ctx context.Context, l *loan, use func(context.Context) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	l := &loan{priority: priority, holder: holder, cancel: cancel}
+	l.cancel = cancel
 
 	r.pool.mu.Lock()
 	if r.removed {
 		r.pool.mu.Unlock()
 		return station.ErrRemoved
 	}
-	if held, by := r.claim(); held >= priority {
+	if ok, by := r.mayLend(l); !ok {
 		r.pool.mu.Unlock()
 		return fmt.Errorf("%w: %s has %s", station.ErrBusy, by, r.info.Name)
 	}
-	r.evict(fmt.Errorf("%w by %s", station.ErrPreempted, holder))
+	r.evict(fmt.Errorf("%w by %s", station.ErrPreempted, l.holder))
 	r.loan = l
 	wait, done := r.handOver()
 	r.pool.mu.Unlock()

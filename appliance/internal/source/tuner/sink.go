@@ -120,13 +120,7 @@ func (s *Sink) Signal(signal station.Signal) {
 }
 
 // Mark passes on a time signal: it was at least utc at the instant at.
-func (s *Sink) Mark(kind clock.Kind, utc, at time.Time) {
-	s.marked.Store(true)
-	if s.keepsTime() {
-		s.receiver.pool.clock.Mark(s.mark(kind, utc, at))
-		s.receiver.pool.programmes.ClockStarted()
-	}
-}
+func (s *Sink) Mark(kind clock.Kind, utc, at time.Time) { s.MarkWithin(kind, utc, at, clock.Doubt{}) }
 
 // Check passes on a time signal that only confirms the marks: DVB's TOT.
 func (s *Sink) Check(utc, at time.Time) {

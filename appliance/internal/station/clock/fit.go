@@ -86,7 +86,7 @@ func (m *marks) oneSided(rate float64) candidate {
 	top, bottom := m.bounds(rate)
 	// The windows have room for the time to be this much later, with no mark late at all.
 	hidden := max(m.lag, bottom-top)
-	c := candidate{rate: rate, low: top, mid: top + hidden/2, high: top + hidden + 1}
+	c := candidate{rate: rate, low: top, mid: top + min(hidden, 1)/2, high: top + hidden + 1}
 	delay := max(0, m.n*top-rate*(m.n*m.x-m.sumX)-m.sumY)/m.n + 20e-6
 	if m.n >= 4 {
 		c.weight = -(m.n - 1) * math.Log(delay)
