@@ -96,6 +96,9 @@ func TestBoxOnANamedMultiplex(t *testing.T) {
 	g.awaitSTAR(t, "channel "+strings.ToLower(vidtvChannel), vidtvProgramme)
 	g.awaitCondition(t, "no-time")
 	g.awaitPage(t, "/api/status", `"snr_db":3`)
+	g.awaitPage(t, "/api/status", `"delivery":{"lock_s":`)
+	// The kernel passes a service's sound only once it is asked for.
+	g.Run(t, fmt.Sprintf("test $(wget -qO- http://127.0.0.1:%d/stream/beethoven | head -c 200000 | wc -c) = 200000", basePort))
 	if result := g.Try(t, "aerial probe '"+onAir+"'"); result.Status == 0 || !strings.Contains(result.Stderr, "in use") {
 		t.Errorf("probe while the box has the tuner: %+v", result)
 	}
@@ -127,11 +130,6 @@ func TestBoxWithNoSettings(t *testing.T) {
 	g.returnVidtv(t)
 	programme()
 
-	// After a restart it remembers, and does not scan.
-	stop()
-	stop = g.run(t, "")
-	programme()
-	g.awaitPage(t, "/api/scan", `"state":"idle"`)
 	stop()
 
 	result := g.Try(t, "aerial scan --json --data /tmp/other")
@@ -142,7 +140,12 @@ func TestBoxWithNoSettings(t *testing.T) {
 		}
 	}](t, result.Stdout).Multiplexes
 	if result.Status != 0 || len(found) != 1 || found[0].Tuning.Frequency != 474e6 || found[0].Services[0].Name != vidtvChannel ||
-		!strings.Contains(result.Stderr, "57 of 57") {
+		!strings.Contains(result.Stderr, "114 of 114") {
 		t.Errorf("aerial scan: %+v", result)
 	}
+
+	// It remembers a finished scan, and does not scan again.
+	g.run(t, "--data /tmp/other")
+	programme()
+	g.awaitPage(t, "/api/scan", `"state":"idle"`)
 }

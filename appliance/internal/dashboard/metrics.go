@@ -43,7 +43,7 @@ func newCollector(d *dashboard) *collector {
 	add("receiver_level_decibels", "Signal level: dBm from a DVB tuner, dBFS from an SDR.", "receiver")
 	add("receiver_snr_decibels", "Ratio of signal to noise.", "receiver")
 	add("receiver_error_ratio", "Recent ratio of bad bits; for FM, of bad RDS blocks.", "receiver")
-	add("receiver_stream_bytes_per_second", "Rate of the transport stream.", "receiver")
+	add("receiver_stream_bytes_per_second", "Rate of the transport stream; from a tuner, of the PIDs in use.", "receiver")
 	add("receiver_uncorrected_blocks_total", "Blocks that the tuner could not repair.", "receiver")
 	add("receiver_overflows_total", "Overruns of the tuner's buffer.", "receiver")
 	add("receiver_dropped_bytes_total", "Media that consumers lost by being too slow.", "receiver")

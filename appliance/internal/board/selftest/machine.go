@@ -197,6 +197,9 @@ func checkReceiver(r station.ReceiverStatus) Check {
 		if e := s.Errors; e != nil {
 			c.Detail += fmt.Sprintf(", %.2f Mbit/s, %d continuity and %d transport errors", s.Bitrate/1e6, e.Continuity, e.Transport)
 		}
+		if s.Delivery != nil {
+			c.Detail += ", " + s.Delivery.String()
+		}
 	}
 	if r.Error != "" {
 		c.Detail += ": " + r.Error

@@ -21,7 +21,7 @@ func TestAdapters(t *testing.T) {
 		var host dvbtest.Host
 		host.Plug(0)
 		packet := slices.Concat([]byte{0x47, 0x01, 0x00, 0x10}, make([]byte, packetSize-4))
-		host.Transmit(490e6, dvbtest.Transmitter{Stream: dvbtest.Loop(packet)})
+		host.Transmit(490e6, dvbtest.Transmitter{Stream: dvbtest.Loop(counted()), Bitrate: 8e6})
 		host.Transmit(498e6, dvbtest.Transmitter{Stream: dvbtest.Once(packet)})
 		for source, want := range map[string]Check{
 			"demo:":             {Result: Pass, Detail: "opens"},

@@ -5,16 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/drivers/dvb"
 	"github.com/aerialbox/aerial/drivers/rtlsdr"
+	"github.com/aerialbox/aerial/protocols/mpegts"
 )
 
 const (
 	// readPatience bounds the wait for a tuner's data.
 	readPatience  = 10 * time.Second
 	trialPackets  = 1000
+	trialTime     = 2 * time.Second
 	packetSize    = 188
 	trialRate     = 1_200_000 // samples a second; half a second's worth are read
 	askTheRunning = "If aerial run has it, use the self-test on the dashboard's System page."
@@ -69,23 +73,63 @@ func tryAdapter(ctx context.Context, host dvb.Host, index int, tuning dvb.Tuning
 		c.Advice = fmt.Sprintf("To test reception too, add --source 'dvb://%d?freq=490M' with a local frequency.", index)
 		return c
 	}
+	began := time.Now()
 	locked, status, err := dvb.Lock(ctx, t, tuning)
 	if err != nil {
 		return failed(c, fmt.Errorf("%v: %w", tuning, err))
 	}
+	lockSeconds := time.Since(began).Seconds()
 	c.Detail += fmt.Sprintf(": locked on %v, strength %v, SNR %v", locked, status.Strength, status.SNR)
+	trial, err := readTrial(ctx, t)
+	if err != nil {
+		return failed(c, fmt.Errorf("the stream stopped after %d packets: %w", trial.packets, err))
+	}
+	trial.LockSeconds = &lockSeconds
+	c.Detail += fmt.Sprintf(", %d packets read with %d continuity errors, %v", trial.packets, trial.lost, trial.Delivery)
+	if trial.lost > 0 {
+		c.Result, c.Advice = Warn, "Packets were lost: the signal is weak, or the tuner's bus cannot carry the whole multiplex. In use, only the stations wanted are carried."
+	}
+	return c
+}
+
+// trial is how a tuner passed the whole multiplex.
+type trial struct {
+	station.Delivery
+	packets int
+	lost    int64
+}
+
+// readTrial times the stream from its first read, which may hold a backlog.
+func readTrial(ctx context.Context, t dvb.Tuner) (trial, error) {
 	ctx, cancel := context.WithTimeout(ctx, readPatience)
 	defer cancel()
-	buffer, packets := make([]byte, 256*packetSize), 0
-	for packets < trialPackets {
+	var result trial
+	var batches dvb.Batches
+	var monitor mpegts.Monitor
+	var first time.Time
+	batches.Restart(time.Now(), true)
+	buffer, timed := make([]byte, 2048*packetSize), 0
+	for result.packets < trialPackets || time.Since(first) < trialTime {
 		n, err := t.Read(ctx, buffer)
-		if err != nil && !errors.Is(err, dvb.ErrOverflow) {
-			return failed(c, fmt.Errorf("the stream stopped after %d packets: %w", packets, err))
+		if errors.Is(err, dvb.ErrOverflow) {
+			continue
+		} else if err != nil {
+			return result, err
 		}
-		packets += n / packetSize
+		batches.Read(time.Now(), n/packetSize, n == len(buffer))
+		for p := range slices.Chunk(buffer[:n], packetSize) {
+			monitor.Packet(p)
+		}
+		if result.packets += n / packetSize; first.IsZero() {
+			first = time.Now()
+		} else {
+			timed += n
+		}
 	}
-	c.Detail += fmt.Sprintf(", %d packets read", packets)
-	return c
+	mean, largest, period := batches.Sizes()
+	result.Batch, result.LargestBatch, result.BatchSeconds = mean, largest, period.Seconds()
+	result.PeakBitrate, result.lost = float64(8*timed)/time.Since(first).Seconds(), monitor.Errors(nil).Continuity
+	return result, nil
 }
 
 func checkDongles(ctx context.Context, o Options) []Check {

@@ -87,7 +87,7 @@ func TestScanOnRealHardware(t *testing.T) {
 }
 
 func TestASecondPLPWithOrWithoutAFrequency(t *testing.T) {
-	for _, frequencies := range [][]int64{{490e6}, {0}, nil} {
+	for _, frequencies := range [][]int64{{490e6}, {0}} {
 		onModel(t, dvbtest.TVHAT(), func(s *site, _ string) {
 			first := mux(1, 2)
 			first.Streams = []dvbsi.TransportStream{{ID: 2, System: dvbsi.DVBT2, PLP: 1, Frequencies: frequencies}}
@@ -99,6 +99,13 @@ func TestASecondPLPWithOrWithoutAFrequency(t *testing.T) {
 				t.Errorf("NIT frequencies %v: found %d of 2, %v", frequencies, len(r.Multiplexes), err)
 			}
 		})
+	}
+}
+
+func TestAShortT2DescriptorNamesAPipeOfThisChannel(t *testing.T) {
+	got := tuningsOf([]dvbsi.TransportStream{{System: dvbsi.DVBT2, PLP: 1}}, dvb.Tuning{System: dvb.DVBT2, Frequency: 490e6})
+	if want := (dvb.Tuning{System: dvb.DVBT2, Frequency: 490e6, PLP: 1, HasPLP: true}); len(got) != 1 || got[0] != want {
+		t.Errorf("%v", got)
 	}
 }
 

@@ -16,7 +16,7 @@ function choose({ signal, tuning }) {
   if (signal?.level_db != null) return { label: "Level", value: signal.level_db, unit: "dB", low: analogue ? -80 : -100, high: analogue ? 0 : -20, digits: 1 };
   if (signal?.tr101290) {
     const value = (signal.bitrate_bps ?? 0) / 1e6;
-    return { label: "Stream rate", value, unit: "Mbit/s", low: 0, high: [2, 8, 40, 80].find((top) => top > value) ?? 200, digits: 2, plain: true };
+    return { label: signal.delivery?.pids ? "Rate of the PIDs in use" : "Stream rate", value, unit: "Mbit/s", low: 0, high: [2, 8, 40, 80].find((top) => top > value) ?? 200, digits: 2, plain: true };
   }
   return { label: "No reading", value: null, unit: "", low: 0, high: 100 };
 }

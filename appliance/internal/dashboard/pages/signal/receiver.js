@@ -25,7 +25,7 @@ export function figures(signal) {
     ["Quality", percent(signal.quality), "%"],
     ["Level", signal.level_db?.toFixed(1).replace("-", "−"), multiplex ? "dBm" : "dBFS"],
     ["Strength", percent(signal.strength), "%"],
-    ["Stream rate", multiplex && ((signal.bitrate_bps ?? 0) / 1e6).toFixed(2), "Mbit/s"],
+    [signal.delivery?.pids ? `Rate of ${signal.delivery.pids} PIDs` : "Stream rate", multiplex && ((signal.bitrate_bps ?? 0) / 1e6).toFixed(2), "Mbit/s"],
     ["Stream errors", multiplex && Object.values(multiplex).reduce((a, b) => a + b, 0), ""],
     [multiplex ? "Bit error ratio" : "Bad RDS blocks", signal.ber && signal.ber.toExponential(1), ""],
     ["Uncorrected blocks", signal.uncorrected_blocks, ""],
@@ -41,7 +41,7 @@ export function historyPlots({ samples, span_s, step_s }) {
     ["snr_db", 1, { label: "Signal to noise", unit: "dB", min: 0 }],
     ["quality", 100, { label: "Quality", unit: "%", min: 0, max: 100 }],
     samples.some((s) => s.level_db != null) ? ["level_db", 1, { label: "Level", unit: "dB", least: 4 }] : ["strength", 100, { label: "Strength", unit: "%", min: 0, max: 100 }],
-    ["bitrate_bps", 1e-6, { label: "Stream rate", unit: "Mbit/s", min: 0 }],
+    ["bitrate_bps", 1e-6, { label: "Rate received", unit: "Mbit/s", min: 0 }],
     ["errors_per_s", 1, { label: "Stream errors", unit: "a second", min: 0, max: 4, kind: "bad" }],
     ["locked", 100, { label: "Time in lock", unit: "%", min: 0, max: 100, kind: "ok" }],
   ].filter(([key]) => samples.some((s) => s[key] != null)).map(([key, factor, options]) =>

@@ -30,9 +30,10 @@ const refresh = poll(1000, async () => {
     scan.state === "failed" && notice("bad", scan.message),
     running && el("div", { class: "field" },
       el("div", { class: "row between" },
-        el("b", scan.tuning ? `Trying ${scan.tuning}` : "Starting"),
+        el("b", scan.paused ? "Paused" : scan.tuning ? `Trying ${scan.tuning}` : "Starting"),
         scan.total > 0 && el("span", { class: "muted" }, `${scan.done} of ${scan.total} channels, ${scan.found} found`)),
-      progress(scan.done / scan.total, "Progress of the scan")),
+      progress(scan.done / scan.total, "Progress of the scan"),
+      scan.message && el("p", { class: "muted small" }, scan.message)),
     scan.multiplexes.length > 0
       ? table(["Multiplex", "Services", { text: "SNR", class: "num" }, "Time signal", "State"], scan.multiplexes.map(row))
       : !running && nothing(scan),
