@@ -52,6 +52,8 @@ type Options struct {
 	Deemphasis time.Duration
 	// Mono turns stereo decoding off.
 	Mono bool
+	// Measure has the Modulation of WFM worked out.
+	Measure bool
 
 	// Audio, if set, gets about 10 ms of sound at a time, left and right in
 	// turn. The slice is used again. Full deviation peaks at -3 dBFS.
@@ -86,6 +88,8 @@ type Status struct {
 	Left, Right float64
 	// Silence is how long both have been under -50 dBFS.
 	Silence time.Duration
+	// Modulation is zero without [Options.Measure].
+	Modulation Modulation
 }
 
 // chain is the part of a demodulator that depends on the band.

@@ -33,6 +33,7 @@ type wide struct {
 	discriminator *dsp.Discriminator
 	stereo        *stereo
 	subcarrier    *subcarrier
+	meter         *modulationMeter // nil unless it is wanted
 
 	nominal float64 // where the station should be, in hertz from the middle
 	level   float64
@@ -54,6 +55,9 @@ func newWide(o Options) (*wide, *output) {
 		stereo:        newStereo(multiplexRate, audioStep, o),
 		subcarrier:    newSubcarrier(multiplexRate, block, o.Group),
 		nominal:       o.Offset,
+	}
+	if o.Measure {
+		w.meter = newModulationMeter(multiplexRate, block)
 	}
 	// A mixer that has only the tuning error to take out can run at the lower rate.
 	if w.mixFirst = o.Offset != 0; w.mixFirst {
@@ -101,6 +105,9 @@ func (w *wide) run(left, right []float32, status *Status) {
 
 	w.subcarrier.run(multiplex)
 	status.RDS = w.subcarrier.bits.sync.Synced()
+	if w.meter != nil {
+		w.meter.run(multiplex, w.stereo.pilot, status)
+	}
 	w.stereo.run(left, right, status)
 	w.follow(offset, status)
 }

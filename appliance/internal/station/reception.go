@@ -84,8 +84,9 @@ type FM struct {
 	Pilot     float64 `json:"pilot_khz"`
 	// MPXPower is over the last minute, in dBr as ITU-R BS.412 defines it.
 	MPXPower float64 `json:"mpx_power_dbr"`
-	// Clean says that the signal is good enough for those three to mean anything:
-	// noise adds to the deviation.
+	// Margin is how much of Deviation may be noise, in kHz.
+	Margin float64 `json:"deviation_margin_khz"`
+	// Clean says that the signal is good enough for those four to mean anything.
 	Clean    bool `json:"clean"`
 	HasPilot bool `json:"has_pilot"`
 	// RDS says that groups are arriving. PI is four hex digits.

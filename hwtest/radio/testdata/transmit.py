@@ -48,17 +48,23 @@ def subcarrier(top, encoder):
 
 def station(top, args, encoder, hz, side, offset, level):
     """One station with a tone on the left (side 1) or the right (side -1)."""
-    tone = sine(hz, 0.44)
+    tone = sine(hz, args.drive * 0.44)
+    if args.noise:
+        hiss = analog.noise_source_f(analog.GR_GAUSSIAN, args.drive * 1.5, 1)
+        shape = firdes.low_pass(1, MULTIPLEX_RATE, 12e3, 2e3)
+        tone = chain(top, hiss, filter.fir_filter_fff(1, shape), analog.rail_ff(-0.4, 0.4), filter.fir_filter_fff(1, shape), blocks.multiply_const_ff(0.75))
     difference = combine(top, blocks.multiply_ff(), tone, sine(38e3, side))
     multiplex = combine(top, blocks.add_ff(), tone, difference, sine(19e3, 0.09), subcarrier(top, encoder))
     # A dongle's one crystal shifts both its tuning and its sample rate.
     rate = args.rate * (1 + args.ppm * 1e-6)
     offset -= FREQUENCY * args.ppm * 1e-6
     taps = firdes.low_pass_2(64, 64 * MULTIPLEX_RATE, 150e3, 140e3, 100)
+    multiplex = chain(top, multiplex, pfb.arb_resampler_fff(rate / MULTIPLEX_RATE, taps, 64))
+    if args.multiplex and side == 1:
+        chain(top, multiplex, blocks.head(4, int(args.rate * args.seconds)), blocks.file_sink(4, args.multiplex))
     return chain(
         top,
         multiplex,
-        pfb.arb_resampler_fff(rate / MULTIPLEX_RATE, taps, 64),
         analog.frequency_modulator_fc(2 * math.pi * 75e3 / rate),
         blocks.rotator_cc(2 * math.pi * offset / rate),
         blocks.multiply_const_cc(level),
@@ -73,6 +79,9 @@ def main():
     parser.add_argument("--ppm", type=float, default=0, help="the receiver's crystal error")
     parser.add_argument("--neighbour", type=float, help="dB by which a station 200 kHz up is stronger")
     parser.add_argument("--bits", help="a file for the RDS bits that were sent, as 0s and 1s")
+    parser.add_argument("--drive", type=float, default=1, help="scales the sound")
+    parser.add_argument("--noise", action="store_true", help="clipped noise in place of the tone")
+    parser.add_argument("--multiplex", help="a file for the multiplex, as floats in which 1 is 75 kHz")
     args = parser.parse_args()
 
     top = gr.top_block()

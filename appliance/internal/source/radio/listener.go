@@ -87,6 +87,7 @@ func (l *listener) demodulate(ctx context.Context) error {
 			}
 		}
 	}
+	options.Measure = true
 	demodulator, err := fm.New(options)
 	if err != nil {
 		return err
@@ -200,6 +201,9 @@ func (l *listener) report(status *fm.Status, samples []byte, now time.Time) {
 		signal.Warning = "The dongle stalled and was reset. If this recurs, check its power, cable and temperature. " + signal.Warning
 	}
 	reception := l.describe(status, now)
+	if l.tuning.Band == station.WFM {
+		signal.FM = modulationOf(status, reception.RDS)
+	}
 
 	d.mu.Lock()
 	d.reception, d.samples, signal.Overflows = reception, append(d.samples[:0], samples...), d.lost

@@ -70,6 +70,20 @@ func signalOf(s fm.Status) *Signal {
 	}
 }
 
+// modulationOf takes nil for what is not being received.
+func modulationOf(s *fm.Status, live *LiveRDS) *station.FM {
+	f := &station.FM{}
+	if s != nil {
+		m := s.Modulation
+		f = &station.FM{Deviation: rounded(m.Deviation / 1e3), Pilot: rounded(m.Pilot / 1e3), MPXPower: rounded(m.Power),
+			Margin: rounded(m.Margin / 1e3), Clean: m.Clean, HasPilot: s.Pilot}
+	}
+	if live != nil {
+		f.RDS, f.PI, f.PS = true, live.PI, live.PS
+	}
+	return f
+}
+
 func rounded(v float64) float64 { return math.Round(v*100) / 100 }
 
 func (l *listener) describe(status *fm.Status, now time.Time) *Reception {

@@ -70,3 +70,26 @@ const BiphaseSpan = 2.5
 
 // Decibels converts a ratio of powers, with a floor of -120 dB.
 func Decibels(power float64) float64 { return 10 * math.Log10(max(power, 1e-12)) }
+
+// Undroop designs a low-pass that falls to half at cutoff, and below that undoes
+// a discriminator's averaging over one sample. It delays by a fraction of a
+// sample more than half its length.
+func Undroop(rate, cutoff, fraction float64, n int) []float32 {
+	const points, atten = 200, 45
+	shape := make([]float64, n)
+	var sum float64
+	for i := range shape {
+		t := float64(i-n/2) + fraction
+		for p := range points {
+			f := (float64(p) + 0.5) / points * cutoff / rate
+			shape[i] += math.Cos(2*math.Pi*f*t) / Sinc(f)
+		}
+		shape[i] *= kaiser(t/float64(n/2), atten)
+		sum += shape[i]
+	}
+	taps := make([]float32, n)
+	for i, v := range shape {
+		taps[i] = float32(v / sum)
+	}
+	return taps
+}
