@@ -19,7 +19,7 @@ func TestBuiltImage(t *testing.T) {
 	t.Parallel()
 	other := pivm.Card(filepath.Join(pivm.Build(t), "aerial.img"))
 	dir, root := t.TempDir(), captest.Root(t)
-	printed := rig.Output(t, "go", "run", "-C", root, "./gokrazy-config/cmd/image", "-o", dir)
+	printed := rig.Output(t, "go", "run", "-C", root, "./gokrazy-config/cmd/image", "-o", dir, "-key", filepath.Join(dir, "update.key"))
 	card := pivm.Card(filepath.Join(dir, "aerial.img"))
 
 	t.Run("password", func(t *testing.T) {

@@ -125,7 +125,7 @@ type board struct {
 		Temporary  bool
 		Problem    string
 	}
-	Update struct{ State, Message, Root string }
+	Update struct{ State, Message, Root, Key, Warning string }
 }
 
 // awaitBoard returns the board's status once it is as wanted. The box may restart meanwhile.

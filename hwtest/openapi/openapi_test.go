@@ -57,6 +57,7 @@ func TestRepliesAreAsDescribed(t *testing.T) {
 	hub.checkCoverage(nil)
 	box.checkCoverage(map[string]string{
 		"POST /api/board/update":                "only the image does it",
+		"POST /api/board/update/key":            "only the image does it",
 		"POST /api/board/restart":               "only the image does it",
 		"POST /api/board/format":                "only the image does it",
 		"POST /api/netradio/lists/{id}/refresh": "a list may be fetched only once a minute",

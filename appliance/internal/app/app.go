@@ -88,6 +88,7 @@ func Run(ctx context.Context, opts Options) error {
 	if err != nil {
 		return err
 	}
+	defer b.board.Close()
 	ports, err := b.listen()
 	if err != nil {
 		return err

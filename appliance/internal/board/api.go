@@ -58,10 +58,16 @@ type formatRequest struct {
 	Confirm string `json:"confirm"`
 }
 
+type keyRequest struct {
+	Key string `json:"key"`
+}
+
 // Register adds the board's routes, all behind the password.
 func (b *Board) Register(routes *web.Routes, dataDir string) {
 	routes.Guarded("GET /api/board", web.Get(func(*http.Request) (Status, error) { return b.Status(dataDir), nil }))
 	routes.Guarded("POST /api/board/update", web.Describe(http.HandlerFunc(b.serveUpdate), web.Doc{Takes: "application/octet-stream", Out: reflect.TypeFor[update.Status]()}))
+	routes.Guarded("POST /api/board/update/key", web.Call(b.lockUpdates))
+	routes.Guarded("GET /api/board/licences", web.Get(func(*http.Request) (Licences, error) { return b.Licences() }))
 	routes.Guarded("POST /api/board/restart", web.Call(func(*http.Request, struct{}) (message, error) {
 		if !b.onImage {
 			return message{}, web.Errorf(http.StatusNotImplemented, "%w", errNotImage)
@@ -85,16 +91,34 @@ func (b *Board) Register(routes *web.Routes, dataDir string) {
 	}))
 }
 
+func errNoUpdates() error {
+	return web.Errorf(http.StatusNotImplemented, "only the Raspberry Pi image updates itself; here, replace the program")
+}
+
+func (b *Board) lockUpdates(_ *http.Request, in keyRequest) (update.Status, error) {
+	if b.updater == nil {
+		return update.Status{}, errNoUpdates()
+	}
+	err := b.updater.Lock(in.Key)
+	switch {
+	case errors.Is(err, update.ErrBadKey):
+		err = web.Errorf(http.StatusBadRequest, "%w", err)
+	case errors.Is(err, update.ErrBusy), errors.Is(err, update.ErrLocked):
+		err = web.Errorf(http.StatusConflict, "%w", err)
+	}
+	return b.updater.Status(), err
+}
+
 func (b *Board) serveUpdate(w http.ResponseWriter, r *http.Request) {
 	if b.updater == nil {
-		web.WriteError(w, web.Errorf(http.StatusNotImplemented, "only the Raspberry Pi image updates itself; here, replace the program"))
+		web.WriteError(w, errNoUpdates())
 		return
 	}
-	err := b.updater.Install(patientBody{r.Body, http.NewResponseController(w)}, r.ContentLength)
+	restart, err := b.updater.Install(patientBody{r.Body, http.NewResponseController(w)}, r.ContentLength)
 	switch {
 	case err == nil:
 		web.WriteJSON(w, http.StatusOK, b.updater.Status())
-		b.restart()
+		b.restartFor(restart)
 		return
 	case errors.Is(err, update.ErrBusy):
 		err = web.Errorf(http.StatusConflict, "%w", err)

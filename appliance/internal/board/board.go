@@ -33,6 +33,7 @@ type Board struct {
 	unusable error    // why /perm is not in use
 	faults   []string // found while preparing
 	synced   atomic.Bool
+	tryboot  atomic.Bool // Close is to restart the box
 
 	hatOverlayOff bool // so its pins are free
 }
@@ -56,6 +57,7 @@ func Prepare(ctx context.Context, log *slog.Logger) *Board {
 	if b.card != nil {
 		b.updater, err = update.New(update.Options{
 			Card: b.card, BootID: b.read("etc/aerial/boot-id"), Spool: os.TempDir(), Kept: keeper.KeptFile, Log: log,
+			Firmware: update.ReadFirmware(b.path("proc")),
 		})
 		b.note("The boot partition cannot be used", err)
 		if err == nil {
@@ -100,8 +102,12 @@ func (b *Board) Warnings() []string {
 		warnings = append(warnings, "The supply voltage is too low. Use a stronger power supply or a shorter cable.")
 	}
 	if b.updater != nil {
-		if s := b.updater.Status(); s.State == update.FellBack {
+		s := b.updater.Status()
+		if s.State == update.FellBack {
 			warnings = append(warnings, s.Message)
+		}
+		if s.KeyProblem != "" {
+			warnings = append(warnings, s.KeyProblem)
 		}
 	}
 	return warnings

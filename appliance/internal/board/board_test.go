@@ -54,7 +54,7 @@ func TestALaptopIsLeftAlone(t *testing.T) {
 	}
 	server := web.New(web.Options{Password: func() string { return "secret" }})
 	b.Register(server.Routes("board"), t.TempDir())
-	for route, want := range map[string]int{"GET /api/board": 200, "POST /api/board/update": 501, "POST /api/board/restart": 501, "POST /api/board/format": 409} {
+	for route, want := range map[string]int{"GET /api/board": 200, "GET /api/board/licences": 200, "POST /api/board/update": 501, "POST /api/board/restart": 501, "POST /api/board/format": 409} {
 		for password, want := range map[string]int{"secret": want, "wrong": 401} {
 			method, path, _ := strings.Cut(route, " ")
 			r, w := httptest.NewRequest(method, "http://localhost"+path, nil), httptest.NewRecorder()
@@ -63,6 +63,17 @@ func TestALaptopIsLeftAlone(t *testing.T) {
 				t.Errorf("%s with the %s password: %d %s, want %d", route, password, w.Code, w.Body, want)
 			}
 		}
+	}
+}
+
+func TestLicences(t *testing.T) {
+	b := image(t, map[string]string{
+		"usr/share/doc/example.org/a/v2@v2.1.0/copyright": "MIT", "usr/share/doc/firmware-brcm80211/copyright": "Binary",
+		"usr/share/doc/firmware-brcm80211/changelog": "other",
+	})
+	want := []Component{{"example.org/a/v2", "v2.1.0", "MIT"}, {"firmware-brcm80211", "", "Binary"}}
+	if got, err := b.Licences(); !slices.Equal(got.Components, want) || err != nil {
+		t.Errorf("got %+v, %v", got, err)
 	}
 }
 
@@ -112,7 +123,7 @@ func TestCardFiles(t *testing.T) {
 	want("shipped")
 	put(t, b, "boot/aerial.toml.txt", "saved by Notepad")
 	want("saved by Notepad")
-	put(t, b, "boot/aerial.toml.txt", strings.Repeat("#", maxCardFile+1))
+	put(t, b, "boot/aerial.toml.txt", strings.Repeat("#", card.MaxFile+1))
 	if _, err := b.CardSettings(); err == nil || !strings.Contains(err.Error(), "limit") {
 		t.Errorf("an oversized file: %v", err)
 	}

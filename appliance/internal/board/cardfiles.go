@@ -3,23 +3,19 @@ package board
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
+	"github.com/aerialbox/aerial/appliance/internal/board/card"
 )
 
-const maxCardFile = 1 << 20
-
 // CardSettings returns the aerial.toml of the boot partition, or nil if there is
-// none. Notepad and TextEdit may save an edit as aerial.toml.txt and leave the
-// original beside it, so that name comes first. Call it before the box serves:
-// a failure becomes one of the Warnings.
+// none. Call it before the box serves: a failure becomes one of the Warnings.
 func (b *Board) CardSettings() ([]byte, error) {
-	text, err := b.cardFile("aerial.toml.txt", "aerial.toml")
+	text, err := b.readCard(card.ReadSettings)
 	b.note("The card's settings were not read", err)
 	return text, err
 }
@@ -40,24 +36,19 @@ func (b *Board) FirstPassword() string {
 	return strings.TrimSpace(string(text))
 }
 
-// cardFile returns the first of names that exists, or nil. FAT ignores letter case.
-func (b *Board) cardFile(names ...string) (content []byte, err error) {
+// cardFile returns a small file of the boot partition, or nil.
+func (b *Board) cardFile(name string) ([]byte, error) {
+	return b.readCard(func(dir string) ([]byte, error) { return card.ReadFile(dir, name) })
+}
+
+// readCard calls read on the boot partition, if there is one.
+func (b *Board) readCard(read func(dir string) ([]byte, error)) (content []byte, err error) {
 	if b.card == nil {
 		return nil, nil
 	}
-	err = b.card.MountBoot(false, func(dir string) error {
-		for _, name := range names {
-			info, err := os.Stat(filepath.Join(dir, name))
-			if errors.Is(err, fs.ErrNotExist) {
-				continue
-			}
-			if err == nil && info.Size() > maxCardFile {
-				return fmt.Errorf("%s is %d bytes and the limit is %d; put the right file there", name, info.Size(), maxCardFile)
-			}
-			content, err = os.ReadFile(filepath.Join(dir, name))
-			return err
-		}
-		return nil
+	err = b.card.MountBoot(false, func(dir string) (err error) {
+		content, err = read(dir)
+		return err
 	})
 	return content, err
 }

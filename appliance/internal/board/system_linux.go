@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -35,3 +36,14 @@ func syncAll() { unix.Sync() }
 
 // resetMachine restarts the machine at once, without stopping programs or unmounting.
 func resetMachine() error { return unix.Reboot(unix.LINUX_REBOOT_CMD_RESTART) }
+
+// resetMachineWith is resetMachine with an argument for the firmware.
+func resetMachineWith(argument string) error {
+	text, err := unix.BytePtrFromString(argument)
+	if err != nil {
+		return err
+	}
+	_, _, errno := unix.Syscall6(unix.SYS_REBOOT, unix.LINUX_REBOOT_MAGIC1, unix.LINUX_REBOOT_MAGIC2,
+		unix.LINUX_REBOOT_CMD_RESTART2, uintptr(unsafe.Pointer(text)), 0, 0)
+	return errno // it returns only if it fails
+}

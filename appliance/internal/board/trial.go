@@ -4,6 +4,7 @@ import (
 	"context"
 	"net"
 	"net/http"
+	"os"
 	"slices"
 	"time"
 
@@ -12,6 +13,9 @@ import (
 
 // provingTime is how long an update must work without a break to be kept.
 const provingTime = 20 * time.Second
+
+// stopPatience is how long the program has to end before a kernel's trial.
+const stopPatience = 30 * time.Second
 
 // ConfirmUpdate keeps a system that is on trial, once it has been within reach
 // of the next update for provingTime. Reception is no part of that, since an
@@ -24,9 +28,7 @@ func (b *Board) ConfirmUpdate(ctx context.Context) error {
 		return nil
 	}
 	restart, err := b.updater.Confirm()
-	if restart {
-		b.restart()
-	}
+	b.restartFor(restart)
 	return err
 }
 
@@ -69,6 +71,38 @@ func serving(ctx context.Context) bool {
 	}
 	defer resp.Body.Close()
 	return resp.StatusCode == http.StatusOK
+}
+
+func (b *Board) restartFor(how update.Restart) {
+	switch how {
+	case update.PlainRestart:
+		b.restart()
+	case update.TrybootRestart:
+		// init's restart takes no argument. So it only stops this program, in good
+		// order and after a moment for an answer to leave, and Close does the rest.
+		b.tryboot.Store(true)
+		time.AfterFunc(stopPatience, b.Close)
+		time.AfterFunc(time.Second, func() {
+			self, err := os.Executable()
+			if err == nil {
+				err = b.init.Stop(context.Background(), self)
+			}
+			if err != nil {
+				b.log.Error("no orderly restart is possible", "error", err)
+			}
+		})
+	}
+}
+
+// Close is the program's last act. It restarts a box that has a kernel to try.
+func (b *Board) Close() {
+	if !b.tryboot.Load() {
+		return
+	}
+	syncAll()
+	err := resetMachineWith(update.TrybootArgument)
+	b.log.Error("the new kernel cannot be tried", "error", err)
+	b.reset()
 }
 
 // restart has init stop every program and restart the box, after a moment for

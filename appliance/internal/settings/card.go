@@ -63,7 +63,7 @@ func (s *Store) ExpectShipped(bootFile []byte) error {
 func (s *Store) merge(bootFile []byte) (Settings, document, []string, error) {
 	// The card's values are judged only once merged: it may set one of two keys
 	// that go together.
-	card, err := readDocument(bootFile)
+	card, err := readDocument(withoutUpdateKey(bootFile))
 	if err != nil {
 		return Settings{}, document{}, nil, err
 	}

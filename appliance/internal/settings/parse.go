@@ -44,7 +44,7 @@ func Read(path string) (Settings, error) {
 
 // parse also returns the file as clean TOML.
 func parse(file []byte) (Settings, document, error) {
-	doc, err := readDocument(file)
+	doc, err := readDocument(withoutUpdateKey(file))
 	if err != nil {
 		return Settings{}, document{}, err
 	}

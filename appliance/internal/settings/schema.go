@@ -132,6 +132,9 @@ func splitKey(name string) (section, last string) {
 // suggest words the remedy for an unknown key, or for an unknown table.
 func (s schema) suggest(name string, table bool) string {
 	section, last := splitKey(name)
+	if last == updateKeyName {
+		return updateKeyAdvice
+	}
 	var best key
 	var siblings []string
 	bestCost := 2*max(2, len(last)/3) + 2

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/aerialbox/aerial/gokrazy-config/internal/builder"
+	"github.com/aerialbox/aerial/gokrazy-config/internal/ownerkey"
 	"github.com/aerialbox/aerial/gokrazy-config/internal/remote"
 )
 
@@ -33,6 +34,8 @@ func run() error {
 	file := flag.String("file", "", "an update file to send in place of a new build")
 	ca := flag.String("ca", "", "a PEM file with the certificate to trust for an https:// box")
 	wait := flag.Duration("wait", 15*time.Minute, "how long to wait for the verdict after the upload; 0 does not wait")
+	keyPath := flag.String("key", ownerkey.DefaultPath(), "the secret key that signs the update")
+	lock := flag.Bool("lock", false, "install nothing, but give the key to a box that has none; only its card can undo that")
 	flag.StringVar(&opts.Config, "config", "gokrazy-config/config.json", "the gokrazy instance")
 	flag.Parse()
 	if *host == "" || flag.NArg() > 0 {
@@ -48,7 +51,22 @@ func run() error {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
+	if *lock {
+		return giveKey(ctx, box, before, *keyPath)
+	}
+	if before.KeyProblem != "" {
+		return errors.New(before.KeyProblem)
+	}
+	if before.Warning != "" {
+		fmt.Fprintln(os.Stderr, "Warning:", before.Warning)
+	}
 	if *file == "" {
+		if opts.Key, err = ownerkey.For(before.Key, *keyPath); err != nil {
+			return err
+		}
+		if opts.Key == nil {
+			fmt.Fprintf(os.Stderr, "There is no key at %s, so the update is not signed.\n", *keyPath)
+		}
 		// Not in build/: this file leaves out a kernel that this one box has.
 		if opts.Dir, err = os.MkdirTemp("", "aerial-update-"); err != nil {
 			return err
@@ -72,6 +90,26 @@ func run() error {
 		return err
 	}
 	fmt.Printf("%s has kept the update and runs from root %s.\n", *host, after.Root)
+	return nil
+}
+
+// giveKey has a box take only what the owner's key signs from now on.
+func giveKey(ctx context.Context, box *remote.Box, state remote.Update, keyPath string) error {
+	if state.Key != "" {
+		if _, err := ownerkey.For(state.Key, keyPath); err != nil {
+			return err
+		}
+	} else if state.Warning == "" && state.KeyProblem == "" {
+		return errors.New("the box's release knows no keys; update it first")
+	}
+	key, _, err := ownerkey.LoadOrMake(keyPath)
+	if err != nil {
+		return err
+	}
+	if err := box.Lock(ctx, key.Public()); err != nil {
+		return err
+	}
+	fmt.Printf("The box now takes only updates signed with %s. Back that file up.\n", key.Path)
 	return nil
 }
 

@@ -15,16 +15,15 @@ import (
 )
 
 // collectBoot gathers the files of the boot partition, all but a box's own.
-func (b *build) collectBoot(ctx context.Context) error {
-	firmwareDir, err := b.packageDir(ctx, b.instance.FirmwarePackage)
-	if err != nil {
+func (b *build) collectBoot(ctx context.Context) (err error) {
+	if b.firmwareDir, err = b.packageDir(ctx, b.instance.FirmwarePackage); err != nil {
 		return err
 	}
 	if b.kernelDir, err = b.packageDir(ctx, b.instance.KernelPackage); err != nil {
 		return err
 	}
 	b.boot = map[string][]byte{}
-	if err := b.copyToBoot(firmwareDir, "*.bin", "*.dat", "*.elf", "LICENSE.*"); err != nil {
+	if err := b.copyToBoot(b.firmwareDir, "*.bin", "*.dat", "*.elf", "LICENSE.*"); err != nil {
 		return err
 	}
 	if err := b.copyToBoot(b.kernelDir, "vmlinuz", "*.dtb", "overlays/*", "LICENSE.*", "config.txt", "cmdline.txt"); err != nil {

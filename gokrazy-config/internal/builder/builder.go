@@ -15,6 +15,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/aerialbox/aerial/gokrazy-config/internal/ext4"
+	"github.com/aerialbox/aerial/gokrazy-config/internal/ownerkey"
 )
 
 // The names of what a build leaves in its output folder.
@@ -30,6 +31,9 @@ type Options struct {
 	Config string
 	// Settings is the file that becomes the card's aerial.toml.
 	Settings string
+	// Key signs the update file, and its public half goes on the card. Update
+	// can do without.
+	Key *ownerkey.Key
 	// Dir receives the output.
 	Dir string
 	// Compress adds a gzip copy of the image and its checksum.
@@ -44,14 +48,16 @@ type Options struct {
 // build is one run of the builder.
 type build struct {
 	Options
-	instance  *instance
-	progress  progress
-	time      time.Time
-	scratch   string
-	kernelDir string
-	boot      map[string][]byte
-	bootID    string
-	perm      []byte
+	instance    *instance
+	progress    progress
+	time        time.Time
+	scratch     string
+	kernelDir   string
+	firmwareDir string
+	modules     map[string]bool // those linked into the programs
+	boot        map[string][]byte
+	bootID      string
+	perm        []byte
 }
 
 // Image writes the card image and the update file, and returns the new
@@ -62,7 +68,10 @@ func Image(ctx context.Context, opts Options) (password string, err error) {
 	if err != nil {
 		return "", fmt.Errorf("%w; run this from the top of the checkout", err)
 	}
-	if settings, err = withPassword(settings, password); err != nil {
+	if settings, err = withPassword(settings, password); err == nil {
+		settings, err = withKey(settings, opts.Key.Public())
+	}
+	if err != nil {
 		return "", fmt.Errorf("%s: %w", opts.Settings, err)
 	}
 	b, root, err := start(ctx, opts)
@@ -114,6 +123,7 @@ func start(ctx context.Context, opts Options) (*build, []byte, error) {
 	}
 	now := time.Now()
 	b := &build{Options: opts, instance: in, progress: progress{opts.Progress, now}, time: now.UTC().Truncate(time.Second)}
+	b.modules = map[string]bool{}
 	b.perm = ext4.Build(uuid.New(), "perm", b.time)
 	if err := os.MkdirAll(b.Dir, 0o750); err != nil {
 		return nil, nil, err

@@ -1,6 +1,7 @@
 package builder
 
 import (
+	"errors"
 	"go/parser"
 	"go/token"
 	"os"
@@ -8,6 +9,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"testing/fstest"
 )
 
 func shipped(t *testing.T) *instance {
@@ -85,5 +87,34 @@ func TestPassword(t *testing.T) {
 		if got, err := withPassword([]byte(before), "pw"); string(got) != want || (err != nil) != (want == "") {
 			t.Errorf("%q became %q, %v", before, got, err)
 		}
+	}
+}
+
+func TestKeyGoesInTheSettings(t *testing.T) {
+	const line = `update_key = "RW+/"`
+	for before, want := range map[string]string{
+		"# About.\r\n# update_key = \"\"\r\n[web]\r\n": "# About.\r\n" + line + "\r\n[web]\r\n",
+		"# update_key = \"\"\nupdate_key = 'RW+/'\n":   "# update_key = \"\"\n" + line + "\n",
+		"\ufeffname = 'old'\n":                         line + "\nname = 'old'\n",
+		"update_key = \"RWother\"\n":                   "",
+	} {
+		if got, err := withKey([]byte(before), "RW+/"); string(got) != want || (err != nil) != (want == "") {
+			t.Errorf("%q became %q, %v", before, got, err)
+		}
+	}
+}
+
+func TestLicenceText(t *testing.T) {
+	module := fstest.MapFS{
+		"NOTICE": {Data: []byte("notice")}, "LICENSE": {}, "Fork/LICENSE.txt": {Data: []byte("theirs")},
+		"license.go": {Data: []byte("code")}, "testdata/COPYING": {Data: []byte("sample")},
+	}
+	if _, err := licenceText(module); !errors.Is(err, errNoLicence) {
+		t.Errorf("a module without a licence of its own: %v", err)
+	}
+	module["LICENSE"].Data = []byte("ours\n")
+	const want = "==> LICENSE <==\n\nours\n\n==> NOTICE <==\n\nnotice\n\n==> Fork/LICENSE.txt <==\n\ntheirs\n\n"
+	if text, err := licenceText(module); string(text) != want || err != nil {
+		t.Errorf("got %q, %v", text, err)
 	}
 }

@@ -55,6 +55,9 @@ func (b *build) root(ctx context.Context) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
+		if err := b.noteModules(executable); err != nil {
+			return nil, fmt.Errorf("%s: %w", p.Path, err)
+		}
 		files.add(p.Path, 0o755, executable)
 		for name, text := range p.ExtraFileContents {
 			files.add(name, 0o644, []byte(text))
@@ -67,6 +70,9 @@ func (b *build) root(ctx context.Context) ([]byte, error) {
 				return nil, fmt.Errorf("ExtraFilePaths of %s: %w", p.Package, err)
 			}
 		}
+	}
+	if err := b.addLicences(ctx, files); err != nil {
+		return nil, err
 	}
 	b.progress.step("Packing the root file system")
 	image, err := squashfs.Build(files, b.time)

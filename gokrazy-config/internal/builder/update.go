@@ -35,6 +35,10 @@ func (b *build) writeUpdate(name string, root []byte) error {
 	if err != nil {
 		return err
 	}
+	var signature []byte
+	if b.Key != nil {
+		signature = b.Key.Sign(text)
+	}
 	return replaceFile(name, 0o644, func(f *os.File) error {
 		z := zip.NewWriter(f)
 		for _, member := range []struct {
@@ -43,6 +47,7 @@ func (b *build) writeUpdate(name string, root []byte) error {
 			data   []byte
 		}{
 			{"manifest.json", zip.Store, text},
+			{"manifest.json.minisig", zip.Store, signature},
 			{"root.squashfs", zip.Store, root},
 			{"boot.fat", zip.Deflate, boot},
 		} {

@@ -2,6 +2,8 @@
 package remote
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -40,6 +42,11 @@ type Update struct {
 	Message string `json:"message"`
 	Root    string `json:"root"`
 	BootID  string `json:"boot_id"`
+	// Key must have signed an update. Without one there is a Warning or a
+	// KeyProblem, but for a box of the first release.
+	Key        string `json:"key"`
+	Warning    string `json:"warning"`
+	KeyProblem string `json:"key_problem"`
 }
 
 // New returns a client for host, which is a name, an address or a URL. caFile,
@@ -113,6 +120,23 @@ func (b *Box) Update(ctx context.Context) (Update, error) {
 	return *status.Update, nil
 }
 
+// Lock gives a public key to a box that has none.
+func (b *Box) Lock(ctx context.Context, key string) error {
+	body, err := json.Marshal(struct {
+		Key string `json:"key"`
+	}{key})
+	if err != nil {
+		return err
+	}
+	req, err := http.NewRequestWithContext(ctx, http.MethodPost, b.base+"/api/board/update/key", bytes.NewReader(body))
+	if err != nil {
+		return err
+	}
+	req.Header.Set("Content-Type", "application/json")
+	_, err = b.do(req)
+	return err
+}
+
 // Install sends an update file, and returns once the box has written it.
 func (b *Box) Install(ctx context.Context, file string) error {
 	f, err := os.Open(file)
@@ -153,7 +177,7 @@ func (b *Box) AwaitVerdict(ctx context.Context, before Update, patience time.Dur
 				fmt.Fprintln(b.progress, said)
 			}
 		case now.Root == before.Root:
-			return now, errors.New("the update did not come up, and the box has gone back to its old system")
+			return now, fmt.Errorf("the update did not come up, and the box has gone back to its old system; it says: %s", cmp.Or(now.Message, now.State))
 		default:
 			return now, nil
 		}

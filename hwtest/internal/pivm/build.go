@@ -15,7 +15,7 @@ import (
 )
 
 // Build returns the folder with aerial.img, aerial.update and aerial.password
-// of this checkout. All test programs share one build, which is kept under
+// of this checkout, and the update.key that is its own. All test programs share one build, which is kept under
 // build/ until the sources change. Do not write to it.
 func Build(t testing.TB) string {
 	t.Helper()
@@ -37,7 +37,7 @@ func Build(t testing.TB) string {
 			must(t, os.RemoveAll(filepath.Join(cache, e.Name())))
 		}
 	}
-	rig.Output(t, "go", "run", "-C", root, "./gokrazy-config/cmd/image", "-compress=false", "-o", dir)
+	rig.Output(t, "go", "run", "-C", root, "./gokrazy-config/cmd/image", "-compress=false", "-o", dir, "-key", filepath.Join(dir, "update.key"))
 	return dir
 }
 

@@ -28,6 +28,9 @@ type Machine struct {
 	Card  Card
 	// Overlays applies the overlays that the card's config.txt names.
 	Overlays bool
+	// Tryboot plays the firmware's part in a kernel's trial too, but for start.elf
+	// and the watchdog.
+	Tryboot bool
 	// Dir is a folder for the files taken from the card.
 	Dir string
 	// Forwards are rules of QEMU's user network, such as
@@ -39,6 +42,9 @@ type Machine struct {
 	Console io.Writer
 	// OnBoot, if set, is called before each start.
 	OnBoot func()
+
+	askedForTrial bool
+	prefix        string // of the kernel's files, in this start
 }
 
 // Run powers the machine on. When ctx ends it pulls the plug, with SIGKILL.
@@ -84,6 +90,7 @@ func (m *Machine) boot(ctx context.Context) error {
 	restart := false
 	for lines := bufio.NewScanner(io.TeeReader(console, m.Console)); !restart && lines.Scan(); {
 		restart = strings.Contains(lines.Text(), "reboot: Restarting system") || strings.Contains(lines.Text(), "] Rebooting in ")
+		m.askedForTrial = strings.Contains(lines.Text(), trybootLine)
 	}
 	kill()
 	err = cmd.Wait()
@@ -94,15 +101,22 @@ func (m *Machine) boot(ctx context.Context) error {
 }
 
 func (m *Machine) arguments() ([]string, error) {
+	var err error
+	if m.prefix, err = m.osPrefix(); err != nil {
+		return nil, err
+	}
 	kernel, err := m.take("vmlinuz")
 	if err != nil {
 		return nil, err
 	}
 	deviceTree, err := m.deviceTree()
+	if err == nil {
+		err = m.showFirmware(deviceTree)
+	}
 	if err != nil {
 		return nil, err
 	}
-	text, err := m.Card.ReadFile("cmdline.txt")
+	text, err := m.Card.ReadFile(m.prefix + "cmdline.txt")
 	if err != nil {
 		return nil, err
 	}
@@ -121,7 +135,7 @@ func (m *Machine) arguments() ([]string, error) {
 
 // take copies a file of the boot partition into Dir, and returns its path there.
 func (m *Machine) take(name string) (string, error) {
-	content, err := m.Card.ReadFile(name)
+	content, err := m.Card.ReadFile(m.prefix + name)
 	if err != nil {
 		return "", err
 	}

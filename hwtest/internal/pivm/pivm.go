@@ -43,6 +43,10 @@ type Options struct {
 	Board Board
 	// Overlays applies the overlays that config.txt names, as the firmware does.
 	Overlays bool
+	// Tryboot gives a new kernel its trial, as the firmware does.
+	Tryboot bool
+	// Image, unless empty, is flashed in place of this checkout's.
+	Image string
 	// Settings, unless empty, replaces aerial.toml on the card. The image's
 	// password stays in force unless it sets another.
 	Settings string
@@ -102,7 +106,10 @@ func New(t testing.TB, o Options) *VM {
 	rig.Need(t, "qemu-system-aarch64", "qemu-system-arm")
 	rig.Need(t, "mcopy", "mtools")
 	dir := t.TempDir()
-	card, err := Flash(filepath.Join(Build(t), "aerial.img"), filepath.Join(dir, "card.img"), cmp.Or(o.CardSize, 2<<30))
+	if o.Image == "" {
+		o.Image = filepath.Join(Build(t), "aerial.img")
+	}
+	card, err := Flash(o.Image, filepath.Join(dir, "card.img"), cmp.Or(o.CardSize, 2<<30))
 	must(t, err)
 	vm := &VM{Card: card, SerialFile: filepath.Join(dir, "serial.out"), audioCapture: filepath.Join(dir, "audio.pcap")}
 	vm.Password, err = card.Password()
@@ -115,7 +122,7 @@ func New(t testing.TB, o Options) *VM {
 		card.putInPerm(t, name, source)
 	}
 	vm.machine = Machine{
-		Board: o.Board, Card: card, Overlays: o.Overlays, Dir: dir,
+		Board: o.Board, Card: card, Overlays: o.Overlays, Tryboot: o.Tryboot, Dir: dir,
 		Forwards: vm.forward(t, o), Devices: o.Devices, Console: (*consoleLog)(vm), OnBoot: vm.countBoot,
 	}
 	if o.Serial {

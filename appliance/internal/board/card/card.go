@@ -35,6 +35,8 @@ type Card struct {
 	// Mount calls use with a folder that shows the FAT file system in an extent
 	// of Device, and returns once any changes are on the medium.
 	Mount func(at Extent, writable bool, use func(dir string) error) error
+	// Medium, if set, stands between Write and Device, so that a test can cut the power.
+	Medium func(device io.WriterAt) io.WriterAt
 }
 
 // OtherRoot is the root partition that is not running.
@@ -71,8 +73,12 @@ func (c *Card) Write(at Extent, r io.Reader) error {
 		return err
 	}
 	defer f.Close()
+	var medium io.WriterAt = f
+	if c.Medium != nil {
+		medium = c.Medium(f)
+	}
 	sent, kept, buf := sha256.New(), sha256.New(), make([]byte, 1<<20)
-	n, err := io.CopyBuffer(io.MultiWriter(io.NewOffsetWriter(f, at.Start), sent), io.LimitReader(r, at.Size), buf)
+	n, err := io.CopyBuffer(io.MultiWriter(io.NewOffsetWriter(medium, at.Start), sent), io.LimitReader(r, at.Size), buf)
 	if err != nil {
 		return err
 	}

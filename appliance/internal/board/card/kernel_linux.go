@@ -69,6 +69,11 @@ func mountFAT(device string, at Extent, writable bool, use func(string) error) e
 		return err
 	}
 	defer disk.Close()
+	// The keeper mounts it too. The loop device may keep the file open a little longer.
+	if err := unix.Flock(int(disk.Fd()), unix.LOCK_EX); err != nil {
+		return err
+	}
+	defer func() { _ = unix.Flock(int(disk.Fd()), unix.LOCK_UN) }()
 	forget(disk, at)
 	loop, err := attachLoop(disk, at, mode)
 	if err != nil {

@@ -17,6 +17,7 @@ import (
 
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
 	"github.com/aerialbox/aerial/appliance/internal/board/services"
+	"github.com/aerialbox/aerial/appliance/internal/board/update"
 )
 
 const maxConnections = 64
@@ -38,9 +39,13 @@ func Run(ctx context.Context, patience time.Duration, log *slog.Logger) error {
 	k := &Keeper{
 		Init:        services.New(services.Socket),
 		AccessFiles: []string{AccessNow, AccessAtBoot},
-		Trial:       onTrial(string(cmdline), c.Root),
-		KeptFile:    KeptFile,
-		Log:         log,
+		Trial:       onTrial(string(cmdline), c.Root) || update.ReadFirmware("/proc").OnTrial,
+		Locked: func() bool {
+			key, err := update.ReadKey(c)
+			return key != nil || err != nil
+		},
+		KeptFile: KeptFile,
+		Log:      log,
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error { return k.EndTrial(ctx, patience) })

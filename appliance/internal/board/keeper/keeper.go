@@ -15,6 +15,7 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"os"
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -57,8 +58,10 @@ type Keeper struct {
 	Init *services.Client
 	// AccessFiles are tried in order for each request.
 	AccessFiles []string
-	// Trial says that the running root is not the one that the kernel started.
+	// Trial says that the running system is not the one that a reset starts.
 	Trial bool
+	// Locked reports whether updates must be signed.
+	Locked func() bool
 	// KeptFile ends the trial by appearing.
 	KeptFile string
 	Log      *slog.Logger
@@ -95,6 +98,10 @@ func (k *Keeper) Handler() http.Handler {
 		Log:       k.Log,
 	})
 	return guard.Require(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !harmless(r.URL.Path) && k.Locked() {
+			http.Error(w, "this box has an update key, so it takes no programs through gokrazy; install a signed update from the dashboard", http.StatusForbidden)
+			return
+		}
 		// init takes the running root from the kernel's command line, so after a
 		// trial boot it would write over the system that is running.
 		if k.Trial && strings.HasPrefix(r.URL.Path, "/update/") && r.Method != http.MethodGet {
@@ -103,6 +110,14 @@ func (k *Keeper) Handler() http.Handler {
 		}
 		proxy.ServeHTTP(w, r)
 	}))
+}
+
+// harmless reports whether a route of init's brings no code onto the box. They
+// are listed, so that one which gokrazy adds is closed: /uploadtemp and /divert
+// run any program, as surely as /update does.
+func harmless(route string) bool {
+	return slices.Contains([]string{"/", "/status", "/log", "/stop", "/restart", "/reboot", "/poweroff"}, route) ||
+		strings.HasPrefix(route, "/assets/") && route == path.Clean(route)
 }
 
 // Serve serves Handler on l until ctx ends.

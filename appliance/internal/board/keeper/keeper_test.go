@@ -26,7 +26,7 @@ func (f *fakeInit) RoundTrip(r *http.Request) (*http.Response, error) {
 func newKeeper(t *testing.T, trial bool) (*Keeper, *fakeInit) {
 	dir, init := t.TempDir(), &fakeInit{}
 	return &Keeper{
-		Init: &services.Client{Transport: init}, Trial: trial, KeptFile: filepath.Join(dir, "kept"),
+		Init: &services.Client{Transport: init}, Trial: trial, Locked: func() bool { return false }, KeptFile: filepath.Join(dir, "kept"),
 		AccessFiles: []string{filepath.Join(dir, "now"), filepath.Join(dir, "boot")}, Log: slog.New(slog.DiscardHandler),
 	}, init
 }
@@ -62,6 +62,27 @@ func TestPageFollowsThePassword(t *testing.T) {
 	try(409, "PUT", page+"/update/root", "changed")
 	if want := []string{"/first", "/reboot"}; !slices.Equal(init.paths, want) {
 		t.Errorf("init saw %q, want %q", init.paths, want)
+	}
+}
+
+func TestAKeyClosesEveryRouteThatBringsCode(t *testing.T) {
+	k, init := newKeeper(t, false)
+	if err := (Access{Password: "right"}).Save(k.AccessFiles[0]); err != nil {
+		t.Fatal(err)
+	}
+	open := []string{"/", "/status", "/log", "/assets/bootstrap.css", "/stop", "/restart", "/reboot"}
+	all := append(slices.Clone(open), "/update/root", "/update/boot", "/update/bootonly", "/update/mbr", "/update/switch",
+		"/uploadtemp/program", "/divert", "/assets/../divert", "/added-later")
+	for locked, want := range map[bool][]string{true: open, false: all} {
+		k.Locked, init.paths = func() bool { return locked }, nil
+		for _, route := range all {
+			r := httptest.NewRequest("POST", "http://aerial.local:1080"+route, nil)
+			r.SetBasicAuth("gokrazy", "right")
+			k.Handler().ServeHTTP(httptest.NewRecorder(), r)
+		}
+		if !slices.Equal(init.paths, want) {
+			t.Errorf("locked %v: init saw %q", locked, init.paths)
+		}
 	}
 }
 

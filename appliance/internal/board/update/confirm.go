@@ -3,7 +3,6 @@ package update
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"strings"
@@ -11,42 +10,38 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
 )
 
-// There is one boot partition, and writing over it in place would leave a card
-// that cannot boot for as long as that takes. So a new one is parked at the end
-// of the new root's partition. To keep it, the partition table is pointed at
-// it, it is copied home, and the table is pointed back.
-
 const (
-	bootHome         = 4 << 20
-	maxOwnFile       = 1 << 20
 	confirmedMessage = "The update works and has been kept."
+	// bootLoader is loaded by the ROM of a Pi 3, before tryboot has any say.
+	bootLoader = "bootcode.bin"
 )
 
-func parkingPlace(table *card.Table, root int) card.Extent {
-	size := table.Partition(card.Boot).Size
-	return card.Extent{Start: table.Partition(root).End() - size, Size: size}
-}
-
-// parked reports whether the table points at a parked boot partition.
-func parked(table *card.Table) bool {
-	boot := table.Partition(card.Boot)
-	return boot == parkingPlace(table, card.RootA) || boot == parkingPlace(table, card.RootB)
-}
-
 // Confirm keeps the system that is on trial. If it came with another kernel,
-// restart is true: the running one cannot load the new root's modules, or has
-// the boot partition down at its parking place.
-func (u *Updater) Confirm() (restart bool, err error) {
+// the box must restart: the running one cannot load the new root's modules, or
+// has the boot partition down at a parking place.
+func (u *Updater) Confirm() (Restart, error) {
+	u.writing.Lock()
+	defer u.writing.Unlock()
 	if u.Status().State != Trial {
-		return false, nil
+		return NoRestart, nil
 	}
-	table, err := u.opts.Card.Table()
+	c := u.opts.Card
+	table, err := c.Table()
 	if err != nil {
-		return false, err
+		return NoRestart, err
 	}
-	newKernel := parked(table) || u.opts.BootID != "" && u.opts.BootID != u.Status().BootID
+	kept := table.Partition(card.Boot) == parkingPlace(table, c.Root) // a power cut interrupted the copy
+	newKernel := kept || u.opts.Firmware.OnTrial || u.opts.BootID != "" && u.opts.BootID != u.Status().BootID
 	switch {
-	case parked(table): // a power cut interrupted the copy
+	case kept:
+	case newKernel && u.opts.Firmware.Tryboot && !u.opts.Firmware.OnTrial:
+		// The first release installed this, and knows no trial of a kernel.
+		u.set(Trial, "The update works on the old kernel, and its own is being made ready for a trial.")
+		if err := u.prepareTrial(table, c.Root); err != nil {
+			return NoRestart, fmt.Errorf("preparing the new kernel's trial: %w", err)
+		}
+		u.set(Restarting, "The box is restarting to try the new kernel.")
+		return TrybootRestart, nil
 	case newKernel:
 		err = u.switchToParked(table)
 	default:
@@ -55,18 +50,19 @@ func (u *Updater) Confirm() (restart bool, err error) {
 	if err == nil {
 		err = os.WriteFile(u.opts.Kept, nil, 0o600)
 	}
-	if err == nil {
+	if err == nil && newKernel {
+		u.set(Trial, "The update works, and its kernel is being put in place.")
 		err = u.bringHome()
 	}
 	if err != nil {
-		return false, fmt.Errorf("keeping the update: %w", err)
+		return NoRestart, fmt.Errorf("keeping the update: %w", err)
 	}
 	if newKernel {
 		u.set(Restarting, "The update works, and the box is restarting on its new kernel.")
-	} else {
-		u.set(Confirmed, confirmedMessage)
+		return PlainRestart, nil
 	}
-	return newKernel, nil
+	u.set(Confirmed, confirmedMessage)
+	return NoRestart, nil
 }
 
 // switchToParked gives the parked boot partition this box's own files and root,
@@ -100,7 +96,8 @@ func (u *Updater) switchToParked(table *card.Table) error {
 }
 
 // ownFiles reads what belongs to this box rather than to the release: its
-// settings and its first password.
+// settings, first password and key, and the boot loader, as a new one would
+// have had no trial.
 func ownFiles(dir string) (map[string][]byte, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
@@ -109,10 +106,10 @@ func ownFiles(dir string) (map[string][]byte, error) {
 	own := map[string][]byte{}
 	for _, e := range entries {
 		name := strings.ToLower(e.Name())
-		if !strings.HasPrefix(name, "aerial.toml") && name != "first-password.txt" {
+		if !strings.HasPrefix(name, "aerial.toml") && name != "first-password.txt" && name != keyFile && name != bootLoader {
 			continue
 		}
-		if info, err := e.Info(); err != nil || !info.Mode().IsRegular() || info.Size() > maxOwnFile {
+		if info, err := e.Info(); err != nil || !info.Mode().IsRegular() || info.Size() > card.MaxFile {
 			continue
 		}
 		if own[e.Name()], err = os.ReadFile(filepath.Join(dir, e.Name())); err != nil {
@@ -120,30 +117,4 @@ func ownFiles(dir string) (map[string][]byte, error) {
 		}
 	}
 	return own, nil
-}
-
-// bringHome moves a parked boot partition to its usual place.
-func (u *Updater) bringHome() error {
-	c := u.opts.Card
-	table, err := c.Table()
-	if err != nil || !parked(table) {
-		return err
-	}
-	u.set(Trial, "The update works, and its kernel is being put in place.")
-	parking := table.Partition(card.Boot)
-	home := card.Extent{Start: bootHome, Size: parking.Size}
-	if home.End() > table.Partition(card.RootA).Start {
-		return errors.New("the boot partition does not fit before the first root")
-	}
-	err = c.Read(parking, func(r *io.SectionReader) error {
-		used, err := card.UsedLength(r)
-		if err != nil {
-			return err
-		}
-		return c.Write(home, io.NewSectionReader(r, 0, used))
-	})
-	if err != nil {
-		return fmt.Errorf("copying the boot partition: %w", err)
-	}
-	return c.Move(card.Boot, home)
 }

@@ -11,6 +11,8 @@ import (
 	"fmt"
 	"io"
 
+	"aead.dev/minisign"
+
 	"github.com/aerialbox/aerial/appliance/internal/board/card"
 )
 
@@ -20,7 +22,11 @@ const (
 	MaxFile = 200 << 20
 
 	format      = 1
-	maxManifest = 4 << 10
+	maxManifest = 4 << 10 // and of its signature
+
+	// The manifest has the digests of the other members, so its signature covers
+	// them. The first release ignores this member.
+	signatureName = "manifest.json.minisig"
 )
 
 // ErrBadFile marks a refusal of the file itself. Nothing has been written.
@@ -39,8 +45,9 @@ type file struct {
 	boot *zip.File // nil if the card has these boot files already
 }
 
-// check reads a whole update file. The limits are the room on the card.
-func check(r io.ReaderAt, size int64, installedBootID string, rootRoom, bootRoom int64) (*file, error) {
+// check reads a whole update file, which key must have signed unless it is nil.
+// The limits are the room on the card.
+func check(r io.ReaderAt, size int64, key *minisign.PublicKey, installedBootID string, rootRoom, bootRoom int64) (*file, error) {
 	archive, err := zip.NewReader(r, size)
 	if err != nil {
 		return nil, errors.New("this is not a whole update file; send aerial.update (not the card image) again")
@@ -49,7 +56,7 @@ func check(r io.ReaderAt, size int64, installedBootID string, rootRoom, bootRoom
 	for _, f := range archive.File {
 		members[f.Name] = f
 	}
-	m, err := readManifest(members["manifest.json"])
+	m, err := readManifest(members["manifest.json"], members[signatureName], key)
 	if err != nil {
 		return nil, err
 	}
@@ -73,25 +80,50 @@ func check(r io.ReaderAt, size int64, installedBootID string, rootRoom, bootRoom
 	return f, nil
 }
 
-func readManifest(member *zip.File) (manifest, error) {
+func readManifest(member, signature *zip.File, key *minisign.PublicKey) (manifest, error) {
 	var m manifest
 	if member == nil {
 		return m, errors.New("this archive has no manifest.json; send aerial.update")
 	}
-	err := withContent(member, func(r io.Reader) error {
-		text, err := io.ReadAll(io.LimitReader(r, maxManifest))
-		if err != nil {
-			return err
-		}
-		return json.Unmarshal(text, &m)
-	})
+	text, err := readSmall(member)
+	if err == nil && key != nil {
+		err = checkSignature(text, signature, key)
+	}
 	if err != nil {
+		return m, err
+	}
+	if err := json.Unmarshal(text, &m); err != nil {
 		return m, damaged("manifest.json", err)
 	}
 	if m.Format != format {
 		return m, fmt.Errorf("the update file has format %d, and this box reads format %d; install a release in between, or flash the card", m.Format, format)
 	}
 	return m, nil
+}
+
+func checkSignature(manifest []byte, member *zip.File, key *minisign.PublicKey) error {
+	if member == nil {
+		return fmt.Errorf("the update is not signed, and this box takes only what key %016X has signed; build it where that key is", key.ID())
+	}
+	signature, err := readSmall(member)
+	if err != nil {
+		return err
+	}
+	return verify(key, manifest, signature)
+}
+
+func readSmall(member *zip.File) (content []byte, err error) {
+	if member.UncompressedSize64 > maxManifest {
+		return nil, damaged(member.Name, fmt.Errorf("it is over %d bytes", maxManifest))
+	}
+	err = withContent(member, func(r io.Reader) (err error) {
+		content, err = io.ReadAll(r) // package zip stops at the stated size
+		return err
+	})
+	if err != nil {
+		return nil, damaged(member.Name, err)
+	}
+	return content, nil
 }
 
 // checkMember compares a member with its digest, and its length with the one

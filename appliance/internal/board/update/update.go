@@ -1,11 +1,13 @@
 // Package update installs a new system on the root partition that is not
-// running, has gokrazy boot it once, and keeps it if it works.
+// running, has it booted once, and keeps it if it works. gokrazy gives a root
+// its trial, and the Pi's firmware a root that comes with another kernel.
 //
 // The card boots after a power cut at any point. What an update has reached is
 // read from the card itself, so none of this needs /perm.
 package update
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -33,6 +35,26 @@ const (
 	FellBack   State = "fell-back" // the new system was tried and not kept
 )
 
+func (s State) busy() bool { return s == Receiving || s == Installing || s == Restarting || s == Trial }
+
+// Restart is how the box must restart for an update to go on.
+type Restart int
+
+// The kinds of restart.
+const (
+	NoRestart Restart = iota
+	PlainRestart
+	TrybootRestart // with TrybootArgument
+)
+
+const (
+	rootFellBack   = "The last update did not come up, or lost power on trial, so the box went back to this system. Install it again, or another."
+	kernelFellBack = "The last update's kernel did not come up, lost power on trial, or was not tried by the firmware, so the box went back to this system. " +
+		"Install it again, or another. An early Pi 4 tries no kernel while its EEPROM is write-protected."
+)
+
+var errLayout = errors.New("the card is not laid out as \"make image\" does it; update it with the tool that made it")
+
 // ErrBusy means that another update has not finished.
 var ErrBusy = errors.New("an update is under way; wait until the box has confirmed it")
 
@@ -46,13 +68,21 @@ type Status struct {
 	Root string `json:"root"`
 	// BootID names the kernel and firmware on the card.
 	BootID string `json:"boot_id"`
+	// KernelTrial is false where no firmware could give a new kernel a trial.
+	KernelTrial bool `json:"kernel_trial"`
+	// Key is the public key that must have signed an update. Without one there
+	// is a Warning or, if it cannot be read, a KeyProblem.
+	Key        string `json:"key,omitempty"`
+	Warning    string `json:"warning,omitempty"`
+	KeyProblem string `json:"key_problem,omitempty"`
 }
 
 // Options configures an Updater.
 type Options struct {
 	Card *card.Card
 	// BootID names the boot files that the running root was built with.
-	BootID string
+	BootID   string
+	Firmware Firmware
 	// Spool is a folder, not on the card, for the file while it is checked.
 	Spool string
 	// Kept is a file, gone after a reset, that Confirm makes once the running
@@ -63,7 +93,8 @@ type Options struct {
 
 // Updater is the one writer of the card's system partitions.
 type Updater struct {
-	opts Options
+	opts    Options
+	writing sync.Mutex // held while the card changes
 
 	mu     sync.Mutex
 	status Status
@@ -71,7 +102,7 @@ type Updater struct {
 
 // New reads from the card what the last update has come to.
 func New(opts Options) (*Updater, error) {
-	u := &Updater{opts: opts, status: Status{State: Idle, Root: "A"}}
+	u := &Updater{opts: opts, status: Status{State: Idle, Root: "A", KernelTrial: opts.Firmware.Tryboot}}
 	if opts.Card.Root == card.RootB {
 		u.status.Root = "B"
 	}
@@ -79,9 +110,13 @@ func New(opts Options) (*Updater, error) {
 	if err != nil {
 		return nil, err
 	}
+	if key, _ := u.loadKey(); key == nil { // the Status has the error
+		opts.Log.Warn(cmp.Or(u.status.Warning, u.status.KeyProblem))
+	}
 	var args commandLine
+	var kernelTrial bool
 	err = opts.Card.MountBoot(false, func(dir string) (err error) {
-		u.status.BootID = bootID(dir)
+		u.status.BootID, kernelTrial = bootID(dir), hasTrialFiles(dir)
 		args, err = readCommandLine(dir)
 		return err
 	})
@@ -91,11 +126,16 @@ func New(opts Options) (*Updater, error) {
 	running := table.PartUUID(opts.Card.Root)
 	_, notKept := os.Stat(opts.Kept)
 	switch {
-	case parked(table), args.has(triedFlag) && !args.has("root="+running):
+	case args.has(triedFlag) && args.has("root="+running):
+		u.set(FellBack, rootFellBack)
+		if kernelTrial {
+			u.set(FellBack, kernelFellBack)
+		}
+		if err = u.bringHome(); err == nil {
+			err = u.pointAt(table, "")
+		}
+	case parked(table), args.has(triedFlag):
 		u.set(Trial, "The new system is on trial. It is kept once it has served for a while.")
-	case args.has(triedFlag):
-		u.set(FellBack, "The last update did not come up, or lost power on trial, so the box went back to this system. Install it again, or another.")
-		err = u.pointAt(table, "")
 	case notKept == nil:
 		u.set(Confirmed, confirmedMessage)
 	}
@@ -117,60 +157,79 @@ func (u *Updater) set(state State, message string) {
 }
 
 // Install takes an update file of size bytes, or -1 if that is not known. After
-// it has returned nil, the next boot is the new system's trial.
-func (u *Updater) Install(r io.Reader, size int64) error {
-	u.mu.Lock()
-	switch u.status.State {
-	case Receiving, Installing, Restarting, Trial:
-		u.mu.Unlock()
-		return ErrBusy
+// the restart that it returns, the new system is on trial.
+func (u *Updater) Install(r io.Reader, size int64) (Restart, error) {
+	if !u.writing.TryLock() {
+		return NoRestart, ErrBusy
 	}
+	defer u.writing.Unlock()
+	if u.Status().State.busy() {
+		return NoRestart, ErrBusy
+	}
+	u.mu.Lock()
 	u.status.State, u.status.Message = Receiving, ""
 	u.status.DoneBytes, u.status.TotalBytes = 0, max(size, 0)
 	u.mu.Unlock()
 
-	if err := u.install(r, size); err != nil {
+	restart, err := u.install(r, size)
+	if err != nil {
 		u.set(Failed, err.Error())
-		return err
+		return NoRestart, err
 	}
 	u.set(Restarting, "The update is installed, and the box is restarting to try it.")
-	return nil
+	return restart, nil
 }
 
-func (u *Updater) install(r io.Reader, size int64) error {
+func (u *Updater) install(r io.Reader, size int64) (Restart, error) {
 	c := u.opts.Card
 	table, err := c.Table()
 	if err != nil {
-		return err
+		return NoRestart, err
 	}
-	root, parking := table.Partition(c.OtherRoot()), parkingPlace(table, c.OtherRoot())
-	root.Size -= parking.Size
-	if !table.Standard() || root.Size <= 0 || parked(table) {
-		return errors.New("the card is not laid out as \"make image\" does it; update it with the tool that made it")
+	if !roomToPark(table) {
+		return NoRestart, errLayout
+	}
+	key, err := u.loadKey()
+	if err != nil {
+		return NoRestart, fmt.Errorf("%w; %w", err, ErrBadFile)
 	}
 	spool, err := os.CreateTemp(u.opts.Spool, "update-")
 	if err != nil {
-		return err
+		return NoRestart, err
 	}
 	defer os.Remove(spool.Name())
 	defer spool.Close()
 	if size, err = u.receive(spool, r, size); err != nil {
-		return fmt.Errorf("%w; %w", err, ErrBadFile)
+		return NoRestart, fmt.Errorf("%w; %w", err, ErrBadFile)
 	}
 	u.set(Installing, "Checking the update file.")
-	f, err := check(spool, size, u.Status().BootID, root.Size, parking.Size)
+	root, parking := table.Partition(c.OtherRoot()), parkingPlace(table, c.OtherRoot())
+	root.Size -= parking.Size
+	f, err := check(spool, size, key, u.Status().BootID, root.Size, parking.Size)
 	if err != nil {
-		return fmt.Errorf("%w; %w", err, ErrBadFile)
+		return NoRestart, fmt.Errorf("%w; %w", err, ErrBadFile)
 	}
 
+	// Nothing may point at the other root's partition while it is half written.
+	if err := errors.Join(u.bringHome(), u.pointAt(table, "")); err != nil {
+		return NoRestart, err
+	}
+	if err := u.write(f, root, parking); err != nil {
+		return NoRestart, err
+	}
+	if f.boot != nil && u.opts.Firmware.Tryboot {
+		u.set(Installing, "Making the new kernel ready for its trial.")
+		return TrybootRestart, u.prepareTrial(table, c.OtherRoot())
+	}
+	return PlainRestart, u.pointAt(table, tryFlag)
+}
+
+func (u *Updater) write(f *file, root, parking card.Extent) error {
+	c := u.opts.Card
 	u.set(Installing, "Writing the new system to the card.")
 	u.count(0, int64(f.root.UncompressedSize64))
 	if f.boot != nil {
 		u.count(0, int64(f.boot.UncompressedSize64))
-	}
-	// Nothing may point at the other root while it is half written.
-	if err := u.pointAt(table, ""); err != nil {
-		return err
 	}
 	if err := withContent(f.root, func(r io.Reader) error { return c.Write(root, counted{r, u}) }); err != nil {
 		return fmt.Errorf("writing the root partition: %w", err)
@@ -180,7 +239,7 @@ func (u *Updater) install(r io.Reader, size int64) error {
 			return fmt.Errorf("writing the new kernel: %w", err)
 		}
 	}
-	return u.pointAt(table, tryFlag)
+	return nil
 }
 
 // receive copies the file to spool and returns its size.

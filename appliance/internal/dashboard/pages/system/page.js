@@ -35,8 +35,16 @@ function showStorage({ path, total_bytes: total, free_bytes: free, temporary, pr
   $("#format").hidden = !can_format;
 }
 
+function showKey({ key, warning, kernel_trial }) {
+  patch($("#update-key"),
+    warning && notice("warn", warning),
+    key && el("p", { class: "muted small" }, "Only updates signed with this key are installed. It can be changed on the card alone.", el("span", { class: "mono" }, key)),
+    kernel_trial === false && el("p", { class: "muted small" }, "The Raspberry Pi firmware did not start this system, so a new kernel gets no trial here."));
+}
+
 function showUpdate({ update, image }) {
   $("#update").hidden = !update;
+  showKey(update ?? {});
   if (!update) {
     patch($("#update-state"), el("p", { class: "muted" }, image
       ? "This system cannot be updated in place. Write a new image to the card."
@@ -99,6 +107,15 @@ action($("#update"), async () => {
     sent = null;
     refresh();
   }
+});
+
+action($("#show-licences"), async () => {
+  const { note, components } = await api.get("/api/board/licences");
+  fill($("#licences"), el("p", { class: "muted small" }, note), components.map(({ name, version, text }) => {
+    const title = [name, " ", el("span", { class: "muted small" }, version ?? "")];
+    return text ? el("details", el("summary", title), el("pre", { tabindex: 0 }, text)) : el("div", title);
+  }));
+  $("#show-licences").hidden = true;
 });
 
 action($("#restart"), async () => {
