@@ -184,13 +184,18 @@ func TestReleasedBoxIsUpdated(t *testing.T) {
 		boot  int
 		state string
 	}{{2, "trial"}, {3, "trial"}, {4, "idle"}} {
-		b = awaitBoard(t, vm, fmt.Sprint("boot ", step.boot), func(b board) bool {
-			if b.Update.State == "failed" || b.Update.State == "fell-back" {
-				t.Fatalf("the update: %+v", b.Update)
-			}
-			// Only the new root has a time server.
-			return vm.Boots() >= step.boot && b.Update.Root == "B" && b.Update.State == step.state && (b.NTP || step.state == "trial")
-		})
+		// The emulated card is slow, so each message and each start has its own patience.
+		for reached := false; !reached; {
+			said, boots := b.Update.Message, vm.Boots()
+			b = awaitBoard(t, vm, fmt.Sprint("boot ", step.boot), func(b board) bool {
+				if b.Update.State == "failed" || b.Update.State == "fell-back" || vm.Boots() > 4 {
+					t.Fatalf("the update, after %d boots: %+v", vm.Boots(), b.Update)
+				}
+				// Only the new root has a time server.
+				reached = vm.Boots() >= step.boot && b.Update.Root == "B" && b.Update.State == step.state && (b.NTP || step.state == "trial")
+				return reached || b.Update.Message != said || vm.Boots() != boots
+			})
+		}
 		t.Logf("boot %d serves after %.0f s", step.boot, time.Since(started).Seconds())
 	}
 	if b.Hostname != "roof-2" || len(b.Warnings) > 0 || b.Update.Warning == "" || vm.Boots() != 4 {
