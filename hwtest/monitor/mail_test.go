@@ -65,7 +65,7 @@ func TestMailServers(t *testing.T) {
 				}
 				return
 			}
-			says(server, c.want+" from=Přijímač <hub@example.org> to=desk@example.org subject=Job 1 failed: "+station+" at A\n")
+			says(server, c.want+" from=Přijímač <hub@example.org> to=desk@example.org subject=Job 1 failed: "+station+" at A [missed] no signal\n")
 			says(server, "Station:   "+station)
 		})
 	}

@@ -31,6 +31,8 @@ func TestMonitoring(t *testing.T) {
 		"FullHub":        fullHub,
 		"IQFile":         iqFile,
 		"Pages":          pages,
+		"Wall":           wall,
+		"BehindNginx":    behindNginx,
 		"Image":          image,
 	} {
 		wg.Go(func() { t.Run(name, func(t *testing.T) { scenario(t, aerial) }) })

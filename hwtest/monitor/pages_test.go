@@ -50,7 +50,7 @@ func pages(t *testing.T, aerial string) {
 		b.Wait(fmt.Sprintf("%s.currentTime > %v", audio, seconds/2+1))
 	}
 
-	b.Open(h.url)
+	b.Open(h.url + "/ui/schedule/")
 	b.SignIn(h.password)
 	choose("[name=station]", "Aerial Radio")
 	b.Click("#order button.primary")
@@ -80,7 +80,7 @@ func pages(t *testing.T, aerial string) {
 	b.Click("#jobs button.danger")
 	b.WaitText("Ended")
 
-	b.Open(h.url)
+	b.Open(h.url + "/ui/schedule/")
 	choose("#order [name=site]", name)
 	choose("#order [name=when]", "week")
 	choose("#order [name=station]", czechRadio)

@@ -61,7 +61,7 @@ func TestTypingAtTheHub(t *testing.T) {
 	b.Click("dialog[open] button.danger")
 	b.WaitText("0.198 MHz")
 
-	b.Open(h.url)
+	b.Open(h.url + "/ui/schedule/")
 	choose("#order [name=station]", "ČRo Plus")
 	choose("#order [name=unit]", "minutes")
 	b.Type("#order [name=amount]", "1,5")

@@ -54,7 +54,7 @@ func TestRepliesAreAsDescribed(t *testing.T) {
 		s.getAll()
 		s.checkSecurity()
 	}
-	hub.checkCoverage(nil)
+	hub.checkCoverage(map[string]string{"POST /api/alerts/test": "the demo's hub has no channel"})
 	box.checkCoverage(map[string]string{
 		"POST /api/board/update":                "only the image does it",
 		"POST /api/board/update/key":            "only the image does it",
@@ -158,6 +158,10 @@ func sites(hub *server) {
 	hub.do("GET /api/sites/{site}/scan", "", demoSite)
 	hub.do("POST /api/sites/{site}/adopt", `{"names":[]}`, demoSite)
 	hub.do("PUT /api/retention", `{"days":30}`)
+	// A site that promises a check in the past is overdue.
+	late := hub.field("password", hub.do("POST /api/sites", `{"name":"Late"}`))
+	rig.Output(hub.t, rig.Need(hub.t, "curl", "curl"), "-sf", "-u", "Late:"+late, "-d", "HOST=Late", "-d", "REQUEST=next_check", "-d", "DATA=1000000000", hub.url)
+	hub.do("POST /api/alerts/{id}/acknowledge", "", hub.await(`"id":"([^"]+)"`, "GET /api/alerts?site=Late&offset=0&limit=5"))
 	hub.do("POST /api/sites", `{"name":"A"}`)
 	hub.do("PUT /api/sites/{site}", `{"zone":"Europe/Prague"}`, "A")
 	hub.do("GET /api/sites/{site}", "", "A")

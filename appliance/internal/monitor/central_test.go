@@ -105,6 +105,8 @@ type hubJob struct {
 	Seconds            int64 `json:"duration_s"`
 	Status             int
 	Comment, Recording string
+	Verdict, Reason    string
+	Length             float64 `json:"recorded_s"`
 }
 
 type hubRecording struct {

@@ -1,5 +1,5 @@
 import { $, action, api, badge, bytes, confirm, dateTime, duration, el, empty, facts, fill, notice, poll, table } from "/kit/kit.js";
-import { options, query, remember, sites, usable } from "/ui/schedule/shared.js";
+import { lengthOf, options, query, remember, sites, stateBadge, usable } from "/ui/schedule/shared.js";
 import { load, offset, seek } from "./player.js";
 
 const pageSize = 50;
@@ -31,6 +31,10 @@ function events(report) {
   if (!list.length) return empty("Nothing to note", report.metered ? "No gaps, no silence and no programme names." : "No gaps and no programme names.");
   return table(["At", "Event", "Detail"], list.map(([at, ...rest]) => [el("button", { class: "small mono", onclick: () => seek(at) }, offset(at)), ...rest]));
 }
+
+const verdict = ({ job, fault }) => (fault
+  ? [badge("bad", fault === "missing" ? "File missing" : "File damaged"), el("div", { class: "muted small" }, "Copy it from a backup, or delete it.")]
+  : [stateBadge(job), el("div", { class: "muted small" }, job.reason)]);
 
 function tools(r) {
   const path = `/api/recordings/${r.job.number}`;
@@ -64,7 +68,7 @@ async function showChosen(all) {
   fill($("#title"), el("b", job.title ?? job.station), el("span", { class: "muted" }, job.title ? ` ${job.station}, from ${job.site}` : ` from ${job.site}`));
   fill($("#tools"), tools(r));
   fill($("#facts"), facts([
-    ["Job", job.number], [report ? "True start" : "Scheduled for", dateTime(start)], ["At the site", `${dateTime(start, { zone })} (${zone})`],
+    ["Job", job.number], ["Verdict", verdict(r)], [report ? "True start" : "Scheduled for", dateTime(start)], ["At the site", `${dateTime(start, { zone })} (${zone})`],
     ["Length", report ? `${report.duration_s.toFixed(1)} s of ${job.duration_s} s` : duration(job.duration_s)], ["Signal", signal(report?.signal)],
     ["File", `${formats[r.format]}, ${bytes(r.bytes)}${report?.damaged ? ", damaged by the site's card" : ""}`], ["Received", dateTime(r.received)], ["SHA-256", el("span", { class: "mono" }, r.sha256)],
   ]));
@@ -73,7 +77,7 @@ async function showChosen(all) {
 
 const row = ({ job, ...r }) => [
   [job.title ?? job.station, r.keep && [" ", badge("info", "Kept")], el("div", { class: "muted small" }, job.title ? `${job.station}, ${job.site}` : job.site)],
-  dateTime(job.start), duration(job.duration_s), bytes(r.bytes),
+  dateTime(job.start), lengthOf(job), verdict({ job, ...r }), bytes(r.bytes),
   el("div", { class: "row end" }, el("button", { class: "small", "aria-pressed": job.number === chosen, onclick: () => choose(job.number) }, "Open"),
     el("a", { class: "button small", href: r.file }, "Download")),
 ];
@@ -83,7 +87,7 @@ const refresh = poll(3000, async () => {
   options($("#site"), [["", "All sites"], ...all.map((s) => [s.name, s.name])], query.get("site") ?? "");
   const filter = { site: $("#site").value, q: $("#search").value.trim() };
   const [list] = await Promise.all([api.get(`/api/recordings?${new URLSearchParams({ ...filter, offset: first, limit: pageSize + 1 })}`), showChosen(all)]);
-  fill($("#list"), list.length ? table(["What", "Start", "Length", { text: "Size", class: "num" }, ""], list.slice(0, pageSize).map(row))
+  fill($("#list"), list.length ? table(["What", "Start", "Length", "Verdict", { text: "Size", class: "num" }, ""], list.slice(0, pageSize).map(row))
     : filter.site || filter.q ? empty("No recording matches", "Try another site or other words.")
       : empty("No recordings yet", "They appear here when a site has delivered them.", el("a", { class: "button primary", href: "/ui/schedule/" }, "Schedule a job")));
   $("#newer").disabled = first === 0;

@@ -1,6 +1,6 @@
 import { $, action, api, confirm, dateTime, duration, el, empty, facts, fill, poll, table, toast, clockTime } from "/kit/kit.js";
 import { offer, takeOrders } from "./order.js";
-import { closeButton, count, dialog, noSites, options, over, pageOf, query, remember, sites, stateBadge, usable } from "./shared.js";
+import { closeButton, count, dialog, lengthOf, noSites, options, over, pageOf, query, remember, sites, stateBadge, usable } from "./shared.js";
 import { timeline } from "./timeline.js";
 
 const mostRows = 25;
@@ -18,6 +18,7 @@ function currentView() {
 }
 
 function remark(job) {
+  if (job.reason) return job.reason;
   if (job.state === "recorded") return job.comment * 1000 > Date.now() ? `Not before ${dateTime(job.comment * 1000)}` : "On its way";
   if (job.state === "failed" || job.state === "waiting") return job.comment;
   return Math.floor(job.status / 10) % 10 === 2 ? "The site has not heard yet" : null;
@@ -43,14 +44,14 @@ async function open(number) {
     ["State", [stateBadge(job), " ", el("span", { class: "muted mono" }, job.status)]], ["Note", remark(job)],
     ["Title", job.title], ["Site", job.site], ["Station", job.station],
     ["Your time", dateTime(job.start)], ["Site’s time", dateTime(job.start, { zone: zones.get(job.site) })],
-    ["Length", duration(job.duration_s)], ["Do", modes[job.mode]], ["Mail to", job.notify],
+    ["Length", lengthOf(job)], ["Do", modes[job.mode]], ["Mail to", job.notify],
     ["Kept at the site as", !job.recording && job.file], ["Stream", !job.live && job.stream],
   ]), el("div", { class: "row end" }, closeButton(), actions(job, "")));
 }
 
 function jobRow(job) {
   return [job.number, [job.title ?? job.station, el("div", { class: "muted small" }, job.title ? `${job.station}, ${job.site}` : job.site)],
-    dateTime(job.start), clockTime(job.start, { zone: zones.get(job.site), seconds: true }), duration(job.duration_s),
+    dateTime(job.start), clockTime(job.start, { zone: zones.get(job.site), seconds: true }), lengthOf(job),
     [stateBadge(job), el("div", { class: "muted small" }, remark(job))], el("div", { class: "row end" }, actions(job, "small"))];
 }
 

@@ -1,5 +1,5 @@
 // What the hub's pages have in common.
-import { api, badge, el, empty, fill } from "/kit/kit.js";
+import { action, api, badge, dateTime, duration, el, empty, fill } from "/kit/kit.js";
 
 export const ownZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
 export const query = new URLSearchParams(location.search);
@@ -20,8 +20,25 @@ const states = {
   scheduled: ["", "Scheduled"], waiting: ["warn", "Waiting"], running: ["info", "Running"], recorded: ["warn", "To upload"],
   complete: ["ok", "Complete"], failed: ["bad", "Failed"], deleted: ["", "Deleted"],
 };
-export const tone = (job) => states[job.state][0];
-export const stateBadge = (job) => badge(...states[job.state]);
+const verdicts = { partial: ["warn", "Partial"], silent: ["bad", "Silent"], missed: ["bad", "Missed"] };
+const look = (job) => (job.state !== "deleted" && verdicts[job.verdict]) || states[job.state];
+export const tone = (job) => look(job)[0];
+export const stateBadge = (job) => badge(...look(job));
+
+/** What was recorded, beside what was asked for if that differs. */
+export function lengthOf(job) {
+  const whole = job.recorded_s === undefined || Math.abs(job.recorded_s - job.duration_s) < 1;
+  return whole ? duration(job.duration_s) : `${duration(job.recorded_s)} of ${duration(job.duration_s)}`;
+}
+
+const kinds = { rds: "RDS", now_next: "Now and next", site_twice: "Two boxes" };
+export const kindOf = ({ kind }) => (Object.hasOwn(kinds, kind) ? kinds[kind] : kind[0].toUpperCase() + kind.slice(1).replaceAll("_", " "));
+
+/** A button that acknowledges an alert, or a word that someone has. */
+export const acknowledgement = (alert, after) => (alert.acknowledged
+  ? el("span", { class: "muted small", title: dateTime(alert.acknowledged) }, "Acknowledged")
+  : action(el("button", { class: "small", "data-alert": alert.id }, "Acknowledge"), () => api.post(`/api/alerts/${encodeURIComponent(alert.id)}/acknowledge`).then(after)));
+
 export const over = (job) => ["complete", "failed", "deleted"].includes(job.state);
 
 /** Keeps a choice in the address, so that a reload or a link keeps it too. */
