@@ -45,6 +45,9 @@ func (b *build) root(ctx context.Context) ([]byte, error) {
 	if err := files.addTree("/lib/modules", filepath.Join(b.kernelDir, "lib", "modules")); err != nil {
 		return nil, fmt.Errorf("kernel modules: %w", err)
 	}
+	if err := files.addWiFi(os.Getenv(firmwareVariable), b.progress.step); err != nil {
+		return nil, err
+	}
 	init, err := b.writeInit()
 	if err != nil {
 		return nil, err
