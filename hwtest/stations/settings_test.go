@@ -30,7 +30,8 @@ func changes(t *testing.T, b box, sources []string) map[string]string {
 		"name": "attic", "time_zone": "Pacific/Auckland", "password": "another password",
 		"source": strings.Join(slices.Concat([]string{"demo:", "tone:Other"}, sources), "\n"),
 
-		// Only the image acts on these four.
+		// Only the image acts on these seven.
+		"wifi.ssid": "Home", "wifi.password": "a long secret", "wifi.country": "GB",
 		"network.address": "192.0.2.2/24", "network.gateway": "192.0.2.1", "network.dns": "192.0.2.1", "network.ntp": "192.0.2.1",
 		"web.https": "true", "web.https_port": strconv.Itoa(rig.FreePorts(t, 1)), "web.certificate": "", "web.key": "", "web.hosts": "box.example", "web.mdns": "false",
 		"dvb.default_charset": "ISO-8859-15", "dvb.force_charset": "ISO-8859-2", "dvb.channel_width": "7", "dvb.language": "swe", "dvb.region": "AUS/2",

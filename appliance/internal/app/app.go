@@ -48,6 +48,8 @@ type Options struct {
 	Kinds source.Table
 	// SoundCard, if set, stands in for the real one.
 	SoundCard func(device string) (speaker.Output, error)
+	// OwnNetwork manages the network as the image does, for tests in a namespace.
+	OwnNetwork bool
 	// Demo makes the parts seed examples.
 	Demo bool
 	// Log receives the log, with secrets hidden.
@@ -96,7 +98,7 @@ func Run(ctx context.Context, opts Options) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer b.parts.Wait()
 	defer cancel()
-	parts := []part.Part{b.corePart(), b.programmesPart(), b.wallClockPart(), b.boardPart()}
+	parts := []part.Part{b.corePart(), b.programmesPart(), b.wallClockPart(), b.boardPart(), b.wifiPart()}
 	for _, kind := range b.opts.Kinds {
 		parts = append(parts, b.sourcePart(kind))
 	}
@@ -137,6 +139,9 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 	})
 	b.log = slog.New(b.book)
 	b.board = board.Prepare(ctx, b.log)
+	if opts.OwnNetwork {
+		b.board.TakeNetwork()
+	}
 	opts.DataDir = cmp.Or(opts.DataDir, b.board.DataDir(), DefaultDataDir())
 	if err := opts.fillIn(); err != nil {
 		return nil, err

@@ -27,7 +27,7 @@ func (b *box) boardPart() part.Part {
 		}),
 		Start: func(env *part.Env) (part.Run, error) {
 			b.board.Register(env.Routes, env.DataDir)
-			if !b.board.OnImage() {
+			if !b.board.OwnsNetwork() {
 				return nil, nil
 			}
 			s := env.Settings
@@ -47,6 +47,24 @@ func (b *box) boardPart() part.Part {
 			}, nil
 		},
 	}
+}
+
+// wifiPart is apart from the board's other duties, so that only a change to
+// [wifi] takes the box off its network.
+func (b *box) wifiPart() part.Part {
+	return part.Part{Name: "wifi", Start: func(env *part.Env) (part.Run, error) {
+		station := b.board.WiFi(func() string { return env.Live.Current().Hostname() })
+		if station == nil {
+			return nil, nil
+		}
+		station.Configure(env.Settings.WiFi)
+		station.Register(env.Routes)
+		return func(ctx context.Context) error {
+			go env.Follow(ctx, func(s settings.Settings) { station.Configure(s.WiFi) })
+			station.Run(ctx)
+			return nil
+		}, nil
+	}}
 }
 
 // untilDone makes a duty that has succeeded rest, in place of being repeated.

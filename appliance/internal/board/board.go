@@ -16,6 +16,7 @@ import (
 	"github.com/aerialbox/aerial/appliance/internal/board/keeper"
 	"github.com/aerialbox/aerial/appliance/internal/board/services"
 	"github.com/aerialbox/aerial/appliance/internal/board/update"
+	"github.com/aerialbox/aerial/appliance/internal/board/wireless"
 )
 
 var errNotImage = errors.New("only the Raspberry Pi image can do this")
@@ -36,6 +37,7 @@ type Board struct {
 	tryboot  atomic.Bool // Close is to restart the box
 
 	hatOverlayOff bool // so its pins are free
+	wifi          atomic.Pointer[wireless.Station]
 }
 
 // Prepare makes the image ready for the appliance. It never fails: what goes
@@ -98,6 +100,7 @@ func (b *Board) Kernel() string { return b.read("proc/sys/kernel/osrelease") }
 func (b *Board) Warnings() []string {
 	warnings := append([]string{}, b.faults...)
 	warnings = append(warnings, b.driverWarnings()...)
+	warnings = append(warnings, b.wifiWarnings()...)
 	if b.underVoltage() {
 		warnings = append(warnings, "The supply voltage is too low. Use a stronger power supply or a shorter cable.")
 	}

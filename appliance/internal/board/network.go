@@ -8,21 +8,33 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
+	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
+	"github.com/aerialbox/aerial/appliance/internal/board/services"
 	"github.com/aerialbox/aerial/appliance/internal/settings"
 )
 
 const (
-	ethernet    = "eth0" // the one interface that gokrazy's DHCP client serves
-	dhcpClient  = "/gokrazy/dhcp"
-	resolvConf  = "tmp/resolv.conf"
-	ntpServers  = "tmp/ntp-servers" // read by gokrazy's NTP client
-	staticCheck = 5 * time.Second
+	ethernet   = "eth0" // the one interface that gokrazy's DHCP client serves
+	dhcpClient = "/gokrazy/dhcp"
+	resolvConf = "tmp/resolv.conf"
+	ntpServers = "tmp/ntp-servers" // read by gokrazy's NTP client
+	// skipDeadRoutes makes the kernel pass over Ethernet's routes, to Wi-Fi's, while it has no cable.
+	skipDeadRoutes = "proc/sys/net/ipv4/conf/" + ethernet + "/ignore_routes_with_linkdown"
+	networkCheck   = time.Second
 )
 
-// KeepNetwork gives the image its host name and address, and keeps them until
-// ctx ends. Off the image it only waits.
+// OwnsNetwork reports whether the machine's network is the box's to manage.
+func (b *Board) OwnsNetwork() bool { return b.init != nil }
+
+// TakeNetwork makes it so off the image, for a test that stands in for init.
+func (b *Board) TakeNetwork() { b.init = services.New(services.Socket) }
+
+// KeepNetwork gives the image its host name, Ethernet's address, and its name
+// and time servers, and keeps them until ctx ends. Off the image it only waits.
 func (b *Board) KeepNetwork(ctx context.Context, hostname string, n settings.Network) error {
-	if !b.onImage {
+	if !b.OwnsNetwork() {
 		<-ctx.Done()
 		return nil
 	}
@@ -40,16 +52,30 @@ func (b *Board) KeepNetwork(ctx context.Context, hostname string, n settings.Net
 	if err != nil {
 		return err
 	}
-	// Look again from time to time: an adapter can be plugged in later, and a
-	// lease can arrive while the DHCP client is being stopped.
-	for wait := 250 * time.Millisecond; ; wait = min(wait+wait/4, staticCheck) {
+	group, ctx := errgroup.WithContext(ctx)
+	if n.Address == "" {
+		group.Go(func() error { return b.keepLinkLocal(ctx) })
+	}
+	group.Go(func() error { return b.watchNetwork(ctx, n) })
+	return group.Wait()
+}
+
+// watchNetwork looks again from time to time: an adapter or a cable can be
+// plugged in later, and a lease can arrive while the DHCP client is being stopped.
+func (b *Board) watchNetwork(ctx context.Context, n settings.Network) error {
+	for wait := 250 * time.Millisecond; ; wait = min(wait+wait/4, networkCheck) {
 		if err := b.checkEthernet(n); err != nil {
 			return fmt.Errorf("setting up %s: %w", ethernet, err)
 		}
-		select {
-		case <-ctx.Done():
+		port, err := readEthernet()
+		if err == nil {
+			err = b.chooseServers(port)
+		}
+		if err != nil {
+			return fmt.Errorf("choosing name and time servers: %w", err)
+		}
+		if !supervise.Sleep(ctx, wait, nil) {
 			return nil
-		case <-time.After(wait):
 		}
 	}
 }
@@ -57,6 +83,11 @@ func (b *Board) KeepNetwork(ctx context.Context, hostname string, n settings.Net
 func (b *Board) checkEthernet(n settings.Network) error {
 	if present, err := claimEthernet(); err != nil || !present {
 		return err
+	}
+	if b.read(skipDeadRoutes) == "0" {
+		if err := os.WriteFile(b.path(skipDeadRoutes), []byte("1"), 0o600); err != nil {
+			return err
+		}
 	}
 	restored, err := restoreRoute()
 	if restored {
@@ -78,7 +109,7 @@ func (b *Board) useDHCP(ctx context.Context, renamed bool) error {
 		if err := setAddress(netip.Prefix{}, netip.Addr{}); err != nil {
 			return fmt.Errorf("removing the static address: %w", err)
 		}
-		if err := b.writeLines(ntpServers, "", nil); err != nil {
+		if err := b.writeLines(b.ethernetFile(ntpServers), "", nil); err != nil {
 			return err
 		}
 	}
@@ -98,10 +129,10 @@ func (b *Board) useStatic(n settings.Network) error {
 	if len(dns) == 0 && gateway.IsValid() {
 		dns = settings.List{n.Gateway}
 	}
-	if err := b.writeLines(resolvConf, "nameserver ", dns); err != nil {
+	if err := b.writeLines(b.ethernetFile(resolvConf), "nameserver ", dns); err != nil {
 		return err
 	}
-	return b.writeLines(ntpServers, "", n.NTP)
+	return b.writeLines(b.ethernetFile(ntpServers), "", n.NTP)
 }
 
 // writeLines replaces a file in memory, which at boot may be a link into /proc.

@@ -3,19 +3,20 @@ package board
 import (
 	"errors"
 	"os"
+	"strings"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
-func loadModule(path string) error {
+func loadModule(path string, parameters ...string) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	if err := unix.FinitModule(int(f.Fd()), "", 0); err != nil && !errors.Is(err, unix.EEXIST) {
+	if err := unix.FinitModule(int(f.Fd()), strings.Join(parameters, " "), 0); err != nil && !errors.Is(err, unix.EEXIST) {
 		return err
 	}
 	return nil

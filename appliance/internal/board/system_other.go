@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-func loadModule(string) error                   { return errNotImage }
+func loadModule(string, ...string) error        { return errNotImage }
 func remountNoAtime(string) error               { return errNotImage }
 func setHostname(string) error                  { return errNotImage }
 func setSystemClock(time.Time) error            { return errNotImage }

@@ -53,7 +53,7 @@ func addressed() bool {
 	addresses, _ := net.InterfaceAddrs() // none is no
 	return slices.ContainsFunc(addresses, func(a net.Addr) bool {
 		n, ok := a.(*net.IPNet)
-		return ok && (n.IP.IsGlobalUnicast() || n.IP.To4() != nil && n.IP.IsLinkLocalUnicast())
+		return ok && (n.IP.IsGlobalUnicast() || n.IP.To4() != nil && n.IP.IsLinkLocalUnicast() && !unvisited(n.IP))
 	})
 }
 

@@ -36,6 +36,7 @@ type Settings struct {
 	Watches []Watch `toml:"watch" help:"Stations that are metered and raise alerts. The Watching page adds and removes them."`
 
 	Network  Network  `toml:"network" help:"Network address"`
+	WiFi     WiFi     `toml:"wifi" help:"Wi-Fi"`
 	Web      Web      `toml:"web" help:"Web server"`
 	DVB      DVB      `toml:"dvb" help:"Digital television"`
 	Radio    Radio    `toml:"radio" help:"FM and AM radio"`
@@ -94,6 +95,7 @@ func (s *Settings) validate() error {
 		validate func() error
 	}{
 		{"network", func() error { return s.Network.validate() }},
+		{"wifi", func() error { return s.WiFi.validate() }},
 		{"web", func() error { return s.Web.validate() }},
 		{"dvb", func() error { return s.DVB.validate() }},
 		{"radio", func() error { return s.Radio.validate() }},

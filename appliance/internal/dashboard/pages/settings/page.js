@@ -1,6 +1,6 @@
 import { $, action, api, confirm, el, fill, notice, onLeave, poll, signIn, signOut, toast } from "/kit/kit.js";
 
-const capitals = /\b(https|mdns|dns|ntp|ppm|nmos|url|dvb|fm|am|api|gpio|ip|rtp|ttl|ptp|db|mb|gb|id|rds|smtp|tls|ca)\b/g;
+const capitals = /\b(https|mdns|dns|ntp|ppm|nmos|url|dvb|fm|am|api|gpio|ip|rtp|ttl|ptp|db|mb|gb|id|rds|smtp|tls|ssid|ca)\b/g;
 const spellings = { mdns: "mDNS", db: "dB" };
 
 let view = null; // as last read from the box
@@ -108,8 +108,8 @@ async function save() {
   const values = changedValues();
   const change = mode === "text" || !dirty() ? { text: $("#text").value } : { values };
   if (change.values?.password && !(await confirm("Change the password?", "Everyone is signed out. If it is forgotten, set another in aerial.toml.", "Change"))) return;
-  const moving = Object.keys(change.values ?? {}).some((key) => /^network\.(address|gateway)$/.test(key));
-  if (moving && !(await confirm("Change the box's address?", "This page may lose touch with it. If the address is wrong, set another in aerial.toml on the card.", "Change"))) return;
+  const moving = Object.keys(change.values ?? {}).some((key) => /^(network\.(address|gateway)|wifi\.\w+)$/.test(key));
+  if (moving && !(await confirm("Change the box's network?", "This page may lose touch with it. If a value is wrong, set another in aerial.toml on the card.", "Change"))) return;
   try {
     show(await api.put("/api/settings", { revision: view.revision, ...change }));
   } catch (error) {
