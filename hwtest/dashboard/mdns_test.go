@@ -13,33 +13,6 @@ import (
 	"github.com/aerialbox/aerial/hwtest/internal/rig"
 )
 
-const busConfig = `<busconfig>
-  <listen>unix:path=%s</listen>
-  <policy context="default"><allow user="*"/><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy>
-</busconfig>`
-
-// avahi is an avahi-daemon inside a namespace, on a message bus of its own.
-type avahi struct {
-	t   *testing.T
-	bus string // the environment variable that names it
-}
-
-func startAvahi(t *testing.T, ns rig.Namespace, hostName string) avahi {
-	dir := t.TempDir()
-	socket := filepath.Join(dir, "bus")
-	a := avahi{t, "DBUS_SYSTEM_BUS_ADDRESS=unix:path=" + socket}
-	ns.Start(t, rig.Need(t, "dbus-daemon", "dbus-daemon"), "--nofork", "--config-file", write(t, dir, "bus.conf", fmt.Sprintf(busConfig, socket)))
-	rig.Eventually(t, "the bus", func() error {
-		_, err := os.Stat(socket)
-		return err
-	})
-	// Its process-id file has a fixed place, so it gets a /run of its own.
-	ns.Start(t, "unshare", "--mount", "sh", "-c", `mount -t tmpfs none /run && exec env "$@"`, "sh", a.bus,
-		rig.Need(t, "avahi-daemon", "avahi-daemon"), "--no-drop-root", "--no-chroot", "--no-rlimits",
-		"--file", write(t, dir, "avahi.conf", "[server]\nhost-name="+hostName+"\n[wide-area]\nenable-wide-area=no\n"))
-	return a
-}
-
 func write(t *testing.T, dir, name, text string) string {
 	t.Helper()
 	path := filepath.Join(dir, name)
@@ -47,21 +20,6 @@ func write(t *testing.T, dir, name, text string) string {
 		t.Fatal(err)
 	}
 	return path
-}
-
-// await runs one of avahi's tools until its output satisfies check.
-func (a avahi) await(check func(string) bool, tool string, args ...string) (out string) {
-	a.t.Helper()
-	rig.Eventually(a.t, fmt.Sprint(tool, args), func() error {
-		cmd := exec.CommandContext(a.t.Context(), rig.Need(a.t, tool, "avahi-utils"), args...)
-		cmd.Env = append(os.Environ(), a.bus)
-		text, err := cmd.CombinedOutput()
-		if out = string(text); err != nil || !check(out) {
-			return fmt.Errorf("it printed %q (%v)", out, err) //nolint:errorlint // err may be nil
-		}
-		return nil
-	})
-	return out
 }
 
 func has(want string) func(string) bool {
@@ -72,29 +30,29 @@ func TestAvahiFindsTheBox(t *testing.T) {
 	t.Parallel()
 	inside, laptop := rig.NewNamespace(t), rig.NewNamespace(t)
 	inside.Link(t, laptop, "eth0", "192.0.2.1/24", "192.0.2.2/24")
-	a := startAvahi(t, laptop, "laptop")
+	a := laptop.StartAvahi(t, "laptop")
 	data := t.TempDir()
 	write(t, data, "aerial.toml", passwordLine())
 	box := inside.Start(t, rig.Aerial(t), "run", "--data", data)
 
-	a.await(has("aerial.local\t192.0.2.1"), "avahi-resolve", "-4", "--name", "aerial.local")
-	a.await(has("aerial.local\tfe80::"), "avahi-resolve", "-6", "--name", "aerial.local")
+	a.Await(has("aerial.local\t192.0.2.1"), "avahi-resolve", "-4", "--name", "aerial.local")
+	a.Await(has("aerial.local\tfe80::"), "avahi-resolve", "-6", "--name", "aerial.local")
 	for service, port := range map[string]int{"_http": 8082, "_star": 8082, "_star-time": 8083, "_star-echo": 8084, "_star-repeat": 8085, "_star-command": 8086} {
-		a.await(has(fmt.Sprintf(";aerial.local;192.0.2.1;%d;", port)), "avahi-browse", "--resolve", "--parsable", "--terminate", service+"._tcp")
+		a.Await(has(fmt.Sprintf(";aerial.local;192.0.2.1;%d;", port)), "avahi-browse", "--resolve", "--parsable", "--terminate", service+"._tcp")
 	}
 
 	inside.IP(t, "address", "del", "192.0.2.1/24", "dev", "eth0")
 	inside.IP(t, "address", "add", "192.0.2.9/24", "dev", "eth0")
-	a.await(has("192.0.2.9"), "avahi-resolve", "-4", "--name", "aerial.local")
+	a.Await(has("192.0.2.9"), "avahi-resolve", "-4", "--name", "aerial.local")
 
 	// The name that avahi's own machine has is left to it.
 	write(t, data, "aerial.toml", passwordLine()+"name = 'Laptop'")
-	a.await(has("192.0.2.9"), "avahi-resolve", "-4", "--name", "laptop-2.local")
-	a.await(has("192.0.2.2"), "avahi-resolve", "-4", "--name", "laptop.local")
-	a.await(has("Laptop"), "avahi-browse", "--parsable", "--terminate", "_star._tcp")
+	a.Await(has("192.0.2.9"), "avahi-resolve", "-4", "--name", "laptop-2.local")
+	a.Await(has("192.0.2.2"), "avahi-resolve", "-4", "--name", "laptop.local")
+	a.Await(has("Laptop"), "avahi-browse", "--parsable", "--terminate", "_star._tcp")
 
 	box.Stop()
-	a.await(func(out string) bool { return out == "" }, "avahi-browse", "--parsable", "--terminate", "_star._tcp")
+	a.Await(func(out string) bool { return out == "" }, "avahi-browse", "--parsable", "--terminate", "_star._tcp")
 }
 
 func TestNoMDNSOnLoopback(t *testing.T) {

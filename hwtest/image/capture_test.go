@@ -60,6 +60,9 @@ func serveCapture(t *testing.T, model pivm.Board) {
 	if !slices.Contains(b.Modules, "cxd2880") || !slices.Contains(b.Modules, "cxd2880_spi") {
 		t.Errorf("the TV HAT's modules are not among %q", b.Modules)
 	}
+	awaitBoard(t, vm, "the Wi-Fi chip's modules", func(b board) bool {
+		return slices.Contains(b.Modules, "brcmfmac") && slices.Contains(b.Modules, "brcmfmac_wcc") && slices.Contains(b.Modules, "brcmfmac_cyw")
+	})
 	if b.NTP || len(b.Warnings) > 0 || b.Storage.Problem != "" || !strings.HasPrefix(b.Model, model.String()) {
 		t.Errorf("the board: %+v", b)
 	}
