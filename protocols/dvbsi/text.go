@@ -172,12 +172,35 @@ func (d Decoder) selector(t Text) (Charset, []byte, error) {
 		return Charset(t[0] + 4), t[1:], nil
 	case t[0] == 0x10 && len(t) >= 3 && t[1] == 0 && t[2] <= 15:
 		return Charset(t[2]), t[3:], nil
+	case t[0] == 0x15 && mislabelledUCS2(t[1:]):
+		return UCS2, t[1:], nil
 	case t[0] >= 0x11 && t[0] <= 0x15:
 		return UCS2 + Charset(t[0]-0x11), t[1:], nil
 	case t[0] == selectorCompressed:
 		return d.expand(t[1:])
 	}
 	return 0, nil, ErrUnknownCharset
+}
+
+// mislabelledUCS2 recognises the Chinese that some satellites send as UCS-2
+// under the selector of UTF-8. It cannot be UTF-8, even cut at either end.
+func mislabelledUCS2(b []byte) bool {
+	if len(b)%2 != 0 {
+		return false
+	}
+	control := false // no other table has these bytes, so Latin text is not taken for it
+	for i := 0; i < len(b); i += 2 {
+		r := rune(b[i])<<8 | rune(b[i+1])
+		if (r < ' ' || r > '~') && !unicode.Is(unicode.Han, r) && r>>8 != 0x30 && r>>8 != 0xFF { // or their punctuation
+			return false
+		}
+		control = control || b[i]&0x7F < ' ' || b[i+1]&0x7F < ' '
+	}
+	whole := b
+	for cut := 0; cut < utf8.UTFMax-1 && len(whole) > 0 && !utf8.RuneStart(whole[0]); cut++ {
+		whole = whole[1:]
+	}
+	return control && (!validUTF8Prefix(whole) || bytes.IndexByte(b[:len(b)-1], 0) >= 0)
 }
 
 // selectorCompressed is followed by an encoding_type_id (table A.3).

@@ -92,3 +92,18 @@ func FuzzWording(f *testing.F) {
 		}
 	})
 }
+
+// https://github.com/OpenPLi/enigma2/issues/1898
+func TestUCS2ThatIsLabelledUTF8(t *testing.T) {
+	for _, want := range []string{"中天新聞台", "TVBS 新聞", "民視HD"} {
+		encoded, _ := UCS2.encoding().NewEncoder().String(want)
+		if got := Text("\x15" + encoded).String(); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+	for sent, want := range map[string]string{"news": "news", "new\x00": "new", "caf\xe9": "caf\ufffd", "新聞": "新聞", "on\nair": "on\nair"} {
+		if got := Text("\x15" + sent).String(); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

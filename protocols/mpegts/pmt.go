@@ -20,6 +20,10 @@ const (
 	StreamLATM       = 0x11
 	StreamH264       = 0x1B
 	StreamH265       = 0x24
+
+	// AC-3 and enhanced AC-3 as ATSC A/52 labels them, and FFmpeg by default.
+	StreamAC3  = 0x81
+	StreamEAC3 = 0x87
 )
 
 // PMT is a program map table (2.4.4.8). The header's Extension is the
@@ -46,7 +50,7 @@ func (s Stream) Video() bool {
 // Audio reports whether the stream carries sound.
 func (s Stream) Audio() bool {
 	switch s.Type {
-	case StreamMPEG1Audio, StreamMPEG2Audio, StreamADTS, StreamLATM:
+	case StreamMPEG1Audio, StreamMPEG2Audio, StreamADTS, StreamLATM, StreamAC3, StreamEAC3:
 		return true
 	case StreamPrivate:
 		for tag := range s.Descriptors.All() {

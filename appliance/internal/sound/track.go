@@ -123,7 +123,7 @@ func Unsuitable(s mpegts.Stream) error {
 		aacTag, extensionTag        = 0x7c, 0x7f
 		supplementary, description  = 6, 1 // EN 300 468, 6.4.11
 	)
-	if _, isAAC := s.Descriptors.Find(aacTag); s.Type == mpegts.StreamPrivate && !isAAC {
+	if _, isAAC := s.Descriptors.Find(aacTag); s.Type == mpegts.StreamPrivate && !isAAC || s.Type == mpegts.StreamAC3 || s.Type == mpegts.StreamEAC3 {
 		return fmt.Errorf("%w: the station's sound is Dolby (AC-3 or E-AC-3) or DTS", ErrUnsupported)
 	}
 	for tag, d := range s.Descriptors.All() {

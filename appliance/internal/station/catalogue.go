@@ -124,9 +124,18 @@ func (c *Catalogue) Open(ctx context.Context, r Request) (*Stream, error) {
 	for began := time.Now(); ; {
 		changed := c.Changed()
 		stations, owners := c.list()
-		// A new reception knows only a service's flag, and its packets may yet prove clear.
 		s, ok := c.find(stations, r)
-		if ok && (!s.Scrambled || !c.tuners.Listing() || time.Since(began) >= LookTime) {
+		// What a scan or a flag says may be out of date, so look at the packets before refusing.
+		patience := LookTime
+		if ok && s.Scrambled && s.Tuning.Frequency > 0 {
+			if patience = TuneTime - LookTime; scout == nil {
+				if look, err := owners[s.ID].Open(ctx, s, r); err == nil {
+					scout = look
+					defer look.Close()
+				}
+			}
+		}
+		if ok && (!s.Scrambled || !c.tuners.Listing() || time.Since(began) >= patience) {
 			return c.open(ctx, s, owners[s.ID], r)
 		}
 		if !ok && scout == nil {

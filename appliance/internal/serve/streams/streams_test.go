@@ -54,3 +54,20 @@ func TestTextOffTheAirStaysText(t *testing.T) {
 		t.Error(body)
 	}
 }
+
+func TestBothTextsOfAProgramme(t *testing.T) {
+	long := strings.Repeat("word ", 20) + "end"
+	for _, c := range []struct{ short, long, subTitle, description string }{
+		{"Part 12", "The whole synopsis.", "Part 12", "The whole synopsis."},
+		{"The whole", "The whole synopsis.", "", "The whole synopsis."},
+		{long, "More.", "", long + "\nMore."},
+		{"Only this", "", "", "Only this"},
+		{" \n", "", "", ""},
+		{"a\x1ab\u0085\ufffd]", "", "", "ab]"}, // https://github.com/E2OpenPlugins/e2openplugin-OpenWebif/issues/1360
+	} {
+		p := newGuideProgramme(programme.Key{}, programme.Event{Name: " ", Description: c.short, Details: c.long})
+		if p.Title != "Untitled" || p.SubTitle != c.subTitle || p.Description != c.description {
+			t.Errorf("%q: %q", c, p)
+		}
+	}
+}

@@ -5,10 +5,12 @@ import (
 	"io"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/settings"
 	"github.com/aerialbox/aerial/appliance/internal/source/tuner"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -41,17 +43,23 @@ func sdt(names ...string) mpegts.Section {
 }
 
 type box struct {
-	t     *testing.T
-	clock *clock.Clock
-	table *programme.Table
-	pool  *tuner.Pool
-	stop  func()
+	t        *testing.T
+	clock    *clock.Clock
+	table    *programme.Table
+	pool     *tuner.Pool
+	stop     func()
+	dir      string
+	settings atomic.Pointer[settings.Settings]
 }
 
 func newBox(t *testing.T, file string) *box {
 	b := &box{t: t, clock: clock.New(clock.Options{})}
 	b.table = programme.New(programme.Options{Clock: b.clock, Path: file})
-	b.pool = tuner.NewPool(tuner.Options{Clock: b.clock, Programmes: b.table})
+	if file != "" {
+		b.dir = filepath.Dir(file)
+	}
+	b.settings.Store(new(settings.Default()))
+	b.pool = tuner.NewPool(tuner.Options{Clock: b.clock, Programmes: b.table, DataDir: b.dir})
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	running.Go(func() {
@@ -67,8 +75,9 @@ func newBox(t *testing.T, file string) *box {
 // air is a transmitter that the test works by hand.
 type air struct {
 	*box
-	pipe *io.PipeWriter
-	pids map[uint16]*mpegts.Packetizer
+	pipe   *io.PipeWriter
+	pids   map[uint16]*mpegts.Packetizer
+	remove func()
 }
 
 func (b *box) tune(name string) *air {
@@ -77,15 +86,23 @@ func (b *box) tune(name string) *air {
 		context.AfterFunc(ctx, func() { r.Close() })
 		return r, nil
 	}}
-	b.t.Cleanup(stream.AddTo(b.pool).Remove)
-	return &air{b, w, map[uint16]*mpegts.Packetizer{}}
+	stream.Settings = func() settings.Settings { return *b.settings.Load() }
+	remove := sync.OnceFunc(stream.AddTo(b.pool).Remove)
+	b.t.Cleanup(remove)
+	return &air{b, w, map[uint16]*mpegts.Packetizer{}, remove}
 }
 
-func (a *air) send(pid uint16, s mpegts.Section) {
+func (a *air) send(pid uint16, s mpegts.Section) { a.write(a.pid(pid).AppendSection(nil, s)) }
+
+func (a *air) pid(pid uint16) *mpegts.Packetizer {
 	if a.pids[pid] == nil {
 		a.pids[pid] = &mpegts.Packetizer{PID: pid}
 	}
-	if _, err := a.pipe.Write(a.pids[pid].AppendSection(nil, s)); err != nil {
+	return a.pids[pid]
+}
+
+func (a *air) write(packets []byte) {
+	if _, err := a.pipe.Write(packets); err != nil {
 		a.t.Fatal(err)
 	}
 	synctest.Wait()

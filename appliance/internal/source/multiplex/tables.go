@@ -185,12 +185,17 @@ func (t *Tables) Services() []programme.Service {
 	for _, p := range t.monitor.Programs() {
 		all[t.key(p.Number)] = programme.Service{Key: t.key(p.Number), Kind: t.kind(p.Number, 0), Scrambled: t.scrambled(p.Number, false)}
 	}
+	stream, _ := t.monitor.TransportStream()
 	for _, table := range []uint8{dvbsi.TableSDTActual, dvbsi.TableSDTOther} {
 		for id, section := range t.sdt {
 			for _, s := range section.value.Services {
 				v := programme.Service{
 					Key:  programme.Key{Network: id.network, TransportStream: id.extension, Service: s.ID},
 					Name: t.line(s.Name), Provider: t.line(s.Provider), Kind: kindOf(s.Type), Other: table == dvbsi.TableSDTOther,
+				}
+				// Some networks describe every multiplex as another, even this one.
+				if _, listed := all[t.key(s.ID)]; listed && !t.named && id.extension == stream {
+					v.Key, v.Other = t.key(s.ID), false
 				}
 				if _, known := all[v.Key]; id.table != table || v.Other && known {
 					continue

@@ -115,6 +115,15 @@ func (p *Pool) Stations() []station.Station {
 			all = append(all, r.reception.stations...)
 		}
 	}
+	// Another feed of a scrambled station may have been through a viewing card.
+	for i, s := range all {
+		if !s.Scrambled {
+			continue
+		}
+		if j := slices.IndexFunc(all, func(o station.Station) bool { return o.ID == s.ID && !o.Scrambled }); j >= 0 {
+			all[i] = all[j]
+		}
+	}
 	for _, r := range p.receivers {
 		all = append(all, r.homeStations...)
 	}

@@ -182,8 +182,8 @@ func (t *Table) SetServices(source string, list []Service) {
 			own = &described.Key
 		}
 		s := t.service(described.Key)
-		if s == nil || described.Other && s.namedBy != "" && s.namedBy != source && !s.Other {
-			continue // a service's own multiplex knows best
+		if s == nil || (described.Other || described.Scrambled && !s.Scrambled) && s.namedBy != "" && s.namedBy != source && !s.Other {
+			continue // a service's own multiplex knows best, and a feed that has it clear
 		}
 		if s.namedBy = source; s.Service != described {
 			s.Service = described

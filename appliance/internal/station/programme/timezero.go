@@ -48,6 +48,9 @@ func (a airing) continues(e Event) bool {
 	if e.Start.Equal(old.Start) {
 		return e.ID == old.ID || e.Name == old.Name
 	}
+	if e.Name == old.Name && e.Start.Sub(old.Start).Abs() < min(e.length(), old.length())/2 {
+		return true // and some give an event a new id whenever they move it
+	}
 	return e.ID == old.ID && e.Name == old.Name && e.Start.Before(old.End()) && old.Start.Sub(e.Start) < resumeWithin
 }
 

@@ -139,9 +139,7 @@ func (r *Repackager) choose() error {
 		if i := slices.IndexFunc(pmt.Streams, func(s mpegts.Stream) bool { return s.Audio() && sound.Unsuitable(s) == nil }); i >= 0 {
 			audio = pmt.Streams[i]
 		}
-		r.otherSound = audio.PID == 0 && slices.ContainsFunc(pmt.Streams, func(s mpegts.Stream) bool {
-			return s.Audio() || s.Type == 0x81 || s.Type == 0x87 // AC-3 and enhanced AC-3 as ATSC A/52 labels them
-		})
+		r.otherSound = audio.PID == 0 && slices.ContainsFunc(pmt.Streams, mpegts.Stream.Audio)
 		if video.PID == 0 {
 			if first(pmt.Streams, mpegts.StreamMPEG1Video, mpegts.StreamMPEG2Video).PID != 0 {
 				return fmt.Errorf("its pictures are MPEG-2: %w", ErrCoding)
