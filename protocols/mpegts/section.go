@@ -55,22 +55,31 @@ func (h Header) Section(body []byte) Section {
 	return binary.BigEndian.AppendUint32(s, CRC32(s))
 }
 
-var crcTable = func() (table [256]uint32) {
-	for i := range table {
+// crcTables[n] is the effect of a byte that n more follow. With them the CRC takes
+// eight bytes at a step, as a schedule makes it most of the work of reading.
+var crcTables = func() (tables [8][256]uint32) {
+	for i := range 256 {
 		crc := uint32(i) << 24
-		for range 8 {
-			crc = crc<<1 ^ crc>>31*0x04C11DB7
+		for n := range tables {
+			for range 8 {
+				crc = crc<<1 ^ crc>>31*0x04C11DB7
+			}
+			tables[n][i] = crc
 		}
-		table[i] = crc
 	}
-	return table
+	return tables
 }()
 
 // CRC32 is the checksum of annex A. Over a sound section with its CRC it is 0.
 func CRC32(b []byte) uint32 {
-	crc := ^uint32(0)
+	crc, t := ^uint32(0), &crcTables
+	for ; len(b) >= 8; b = b[8:] {
+		crc ^= binary.BigEndian.Uint32(b)
+		crc = t[7][crc>>24] ^ t[6][byte(crc>>16)] ^ t[5][byte(crc>>8)] ^ t[4][byte(crc)] ^
+			t[3][b[4]] ^ t[2][b[5]] ^ t[1][b[6]] ^ t[0][b[7]]
+	}
 	for _, c := range b {
-		crc = crc<<8 ^ crcTable[byte(crc>>24)^c]
+		crc = crc<<8 ^ t[0][byte(crc>>24)^c]
 	}
 	return crc
 }

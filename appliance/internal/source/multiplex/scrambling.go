@@ -5,7 +5,7 @@ import "github.com/aerialbox/aerial/protocols/mpegts"
 // scrambling follows which streams are scrambled. The SDT's flag says only that
 // one may be: many services are flagged all day and clear, and some the reverse.
 type scrambling struct {
-	counts [mpegts.PIDNull + 1][2]uint32 // payloads since the last settle: clear, scrambled
+	counts [mpegts.PIDNull + 1][2]uint32 // since the last settle: clear starts of a frame, scrambled packets
 	was    [mpegts.PIDNull + 1]verdict
 }
 
@@ -18,8 +18,10 @@ const (
 )
 
 func (s *scrambling) count(p mpegts.Packet) {
-	// A packet without payload is never scrambled, and so says nothing.
-	s.counts[p.PID()][p[3]>>7] += uint32(p[3] >> 4 & 1)
+	// Most packets are clear and start nothing, and must cost no more than this test.
+	if p[1]&0x40|p[3]&0x80 != 0 && p.HasPayload() && !p.Damaged() {
+		s.counts[p.PID()][p[3]>>7]++
+	}
 }
 
 // stream allows for a damaged packet, and for scramblers that leave some clear.
@@ -27,7 +29,7 @@ func (s *scrambling) stream(pid uint16) verdict {
 	switch n := s.counts[pid]; {
 	case n == [2]uint32{}:
 		return s.was[pid]
-	case n[1] > n[0]/4:
+	case n[1] > n[0]/2:
 		return scrambled
 	}
 	return inTheClear
