@@ -104,6 +104,11 @@ func (d *dashboard) problems(s status, storage board.Storage) []problem {
 	if text := d.settingsProblem(); text != "" {
 		problems = append(problems, problem{"The last good settings are in use: " + text, "settings"})
 	}
+	for _, watch := range d.Store.Current().Watches {
+		if text := watch.Problem(); text != "" {
+			problems = append(problems, problem{text, "settings"})
+		}
+	}
 	for _, pin := range d.Store.Current().Pins() {
 		if err := d.Board.CheckPin(pin.Name); err != nil {
 			problems = append(problems, problem{fmt.Sprintf("A pin in %s is not used: %v.", pin.Key, err), "settings"})

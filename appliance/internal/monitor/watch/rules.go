@@ -24,6 +24,8 @@ const (
 	damageRate, damageRun = 10, 3
 	// peakHold bridges the seconds between one peak of deviation and the next.
 	peakHold = 5 * time.Second
+	// strayPeaks is how many are too few to explain a station's loudness.
+	strayPeaks = 3
 	// learnAfter is how many observations in a row make a habit.
 	learnAfter = 10
 )
@@ -80,6 +82,7 @@ type rules struct {
 	pi         streak[string]
 	peak       float64 // the last that was over the limit
 	peakAt     time.Time
+	peaks      int // each within peakHold of the last
 
 	counts  []errorCount // of the last errorWindow
 	damaged int          // seconds in a row
@@ -218,11 +221,17 @@ func (r *rules) readFM(c settings.Watch, now time.Time, fm station.FM) {
 		delete(v, alert.Deviation)
 		return
 	}
-	if fm.Deviation > c.DeviationAbove {
-		r.peak, r.peakAt = fm.Deviation, now
+	if now.Sub(r.peakAt) >= peakHold {
+		r.peaks = 0
 	}
-	if now.Sub(r.peakAt) < peakHold {
-		v[alert.Deviation] = ill(0, fmt.Sprintf("Deviation peaks at %.0f kHz, above %g kHz.", r.peak, c.DeviationAbove), alert.Loudness)
+	if fm.Deviation > c.DeviationAbove {
+		r.peak, r.peakAt, r.peaks = fm.Deviation, now, r.peaks+1
+	}
+	if r.peaks > 0 {
+		v[alert.Deviation] = ill(0, fmt.Sprintf("Deviation peaks at %.0f kHz, above %g kHz.", r.peak, c.DeviationAbove))
+	}
+	if r.peaks > strayPeaks {
+		v[alert.Deviation] = ill(0, v[alert.Deviation].text, alert.Loudness)
 	}
 }
 
