@@ -25,6 +25,7 @@ type docket struct {
 	alert.Gate
 	fault
 	read time.Time // when the condition could last be read
+	well time.Time // when it was last absent
 }
 
 // judge turns the observations of one station into faults.
@@ -103,6 +104,11 @@ func (j *judge) step(config settings.Watch, o observation, quiet bool) ruling {
 func (d *docket) step(rule settings.Rule, v verdict, now time.Time) (ended time.Time) {
 	d.Raise, d.Clear, d.read = rule.Raise, rule.Clear, now
 	bad := v.text != ""
+	if !bad {
+		d.well = now
+	} else if d.Raised && now.Sub(d.well) < d.lapse() {
+		return time.Time{}
+	}
 	// The delay runs from when the condition began, which is before it is seen.
 	changed, since := d.Step(now.Add(-v.age), bad)
 	if !changed {
@@ -115,4 +121,13 @@ func (d *docket) step(rule settings.Rule, v verdict, now time.Time) (ended time.
 		return since
 	}
 	return time.Time{}
+}
+
+// lapse is how long a fault may show again without putting off its clearing.
+// No programme goes for minutes without a silent second.
+func (d *docket) lapse() time.Duration {
+	if d.Flapping() {
+		return d.Raise
+	}
+	return min(d.Raise, d.Clear/10)
 }

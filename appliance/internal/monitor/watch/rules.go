@@ -95,7 +95,7 @@ type rules struct {
 
 	event      programme.Event
 	eventSince time.Time
-	eventMoved bool // a change has been seen
+	eventKnown bool // it has been seen to change, or to be at fault
 
 	verdicts verdicts // reused
 }
@@ -296,17 +296,19 @@ func (r *rules) nowNext(c settings.Watch, o observation, stuck bool) verdict {
 		event = programme.Event{ID: now.ID, Name: now.Name, Seconds: now.Seconds}
 	}
 	if event.ID != r.event.ID || event.Name != r.event.Name {
-		r.eventMoved = r.eventMoved || !r.eventSince.IsZero()
+		r.eventKnown = r.eventKnown || !r.eventSince.IsZero()
 		r.eventSince = o.at
 	}
 	r.event = event
 	length := cmp.Or(time.Duration(event.Seconds)*time.Second, time.Duration(c.TitleAge))
 	switch {
 	case o.programme.Now != nil && o.programme.Stale:
+		r.eventKnown = true
 		return ill(0, fmt.Sprintf("Now and next have stopped coming, at %.100q.", event.Name))
 	case o.programme.Now != nil && length > 0 && o.at.Sub(r.eventSince) > length:
+		r.eventKnown = true
 		return ill(0, fmt.Sprintf("Now and next are stuck at %.100q.", event.Name))
-	case stuck && !r.eventMoved: // after a restart, this may be the programme that stuck
+	case stuck && !r.eventKnown: // after a restart, this may be the programme that stuck
 		return verdict{}
 	}
 	return well()

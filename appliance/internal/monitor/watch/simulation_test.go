@@ -264,6 +264,9 @@ func (s *simulation) breakAndMend(t *testing.T, kind alert.Kind) time.Duration {
 	mended := s.now
 	for s.book.IsRaised(kind, "one") {
 		limit := rule.Clear + time.Minute // the windows must empty
+		if kind == alert.NowNext {
+			limit += 90 * time.Second // a programme that overruns must end
+		}
 		if s.judge.dockets[kind].Flapping() {
 			limit += time.Hour
 		}
@@ -318,6 +321,20 @@ func TestFlappingIsDamped(t *testing.T) {
 	s.expect(t, alert.Bad, strings.Repeat("One signal cleared, ", 3)+"One signal raised")
 	s.pass(5*minute, "")
 	s.expect(t, alert.Good, strings.Repeat("One signal cleared, ", 3)+"One signal cleared")
+}
+
+func TestPausesDoNotKeepADampedSilenceUp(t *testing.T) {
+	s := simulate(t, station.DVBT, "")
+	for range 4 {
+		s.pass(40, alert.Silence)
+		s.pass(20, "")
+	}
+	s.expect(t, alert.Bad, strings.Repeat("One silence cleared, ", 3)+"One silence raised")
+	for range 10 {
+		s.pass(3, alert.Silence)
+		s.pass(27, "")
+	}
+	s.expect(t, alert.Good, strings.Repeat("One silence cleared, ", 3)+"One silence cleared")
 }
 
 func TestEveryAlertOutlivesARestartAndAJob(t *testing.T) {
