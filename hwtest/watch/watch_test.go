@@ -27,7 +27,7 @@ func must(t *testing.T, err error) {
 }
 
 // await returns the list at url once one of its entries is as wanted.
-func await[T any](t *testing.T, url, password string, wanted func(T) bool) (list []T) {
+func await[T any](t *testing.T, url, password string, wanted func(T) bool) {
 	t.Helper()
 	rig.Eventually(t, url, func() error {
 		req, err := http.NewRequestWithContext(t.Context(), http.MethodGet, url, nil)
@@ -38,38 +38,33 @@ func await[T any](t *testing.T, url, password string, wanted func(T) bool) (list
 			return err
 		}
 		defer resp.Body.Close()
-		list = nil
+		var list []T
 		if err := json.NewDecoder(resp.Body).Decode(&list); err != nil || !slices.ContainsFunc(list, wanted) {
 			return errors.Join(err, fmt.Errorf("%s: %+v", resp.Status, list))
 		}
 		return nil
 	})
-	return list
 }
 
 type status struct {
 	Health, Reason string
+	Faults         []string
 	Meters         map[string]float64
 }
 
-type entry struct{ Kind, State, Station string }
+type entry struct{ Kind, Station string }
 
 func good(s status) bool { return s.Health == "good" }
 
 // breakEach has each fault raise its own alert, and no other, and then mends it.
-func breakEach(t *testing.T, box *rig.Box, a *air, name string, faults ...string) {
-	for i, fault := range faults {
+func breakEach(t *testing.T, box *rig.Box, a *air, faults ...string) {
+	for _, fault := range faults {
 		await(t, box.URL+"/api/watch", "", good)
 		a.fault.Store(fault)
-		await(t, box.URL+"/api/alerts", password, func(e entry) bool { return e == entry{fault, "raised", name} })
+		await(t, box.URL+"/api/watch", "", func(s status) bool { return s.Health == "bad" && slices.Equal(s.Faults, []string{fault}) })
 		a.fault.Store("")
-		all := await(t, box.URL+"/api/alerts", password, func(e entry) bool { return e == entry{fault, "cleared", name} })
-		// A machine that stalls does lose the signal.
-		all = slices.DeleteFunc(all, func(e entry) bool { return e.Station != name || e.Kind == "signal" && fault != "signal" })
-		if len(all) != i+1 {
-			t.Errorf("after %s the alerts are %+v", fault, all)
-		}
 	}
+	await(t, box.URL+"/api/watch", "", good)
 }
 
 func TestAnFMStation(t *testing.T) {
@@ -95,7 +90,7 @@ func TestAnFMStation(t *testing.T) {
 	if want := `aerial_watch_health{health="good",id="wfm-99900",station="FM"} `; !strings.Contains(metrics, want) {
 		t.Errorf("/metrics lacks %s", want)
 	}
-	breakEach(t, box, a, "FM", "silence", "dead_channel", "phase", "identity", "deviation")
+	breakEach(t, box, a, "silence", "dead_channel", "phase", "identity", "deviation")
 }
 
 func TestAnInternetStation(t *testing.T) {
@@ -116,7 +111,7 @@ func TestAnInternetStation(t *testing.T) {
 	if text, err := rig.Get(box.URL + "/api/status"); err != nil || !strings.Contains(text, "net is watched but not logged") {
 		t.Errorf("the status does not tell of keep: %s, %v", text, err)
 	}
-	breakEach(t, box, a, "Net", "silence", "signal")
+	breakEach(t, box, a, "silence", "signal")
 }
 
 func TestTheDemoAndItsPages(t *testing.T) {
@@ -130,6 +125,8 @@ func TestTheDemoAndItsPages(t *testing.T) {
 		return nil
 	})
 	box, hub, password := said[1], said[2], said[3]
+	await(t, box+"/api/watch", "", func(s status) bool { return slices.Contains(s.Faults, "silence") })
+	await(t, hub+"/api/alerts", password, func(e entry) bool { return e.Kind == "silence" && e.Station == "Aerial Dropout" })
 
 	b := browser.New(t)
 	b.Open(box + "/ui/stations/")
@@ -145,9 +142,6 @@ func TestTheDemoAndItsPages(t *testing.T) {
 	b.Click(`[aria-label="History: AERIALFM"]`)
 	b.WaitText("Peak deviation")
 
-	for _, server := range []string{box, hub} {
-		await(t, server+"/api/alerts", password, func(e entry) bool { return e.Kind == "silence" && e.Station == "Aerial Dropout" })
-	}
 	b.Screenshots("watching")
 	b.Click(`[aria-label="Stop: AERIALFM"]`)
 	b.Click("dialog .danger")

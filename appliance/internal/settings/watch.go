@@ -123,8 +123,9 @@ type Rule struct {
 
 // Rules returns a rule for every kind of alert that a station has, gravest first.
 func (w Watch) Rules() []Rule {
-	var rules []Rule
-	for _, d := range w.delays() {
+	delays := w.delays()
+	rules := make([]Rule, 0, len(delays))
+	for _, d := range delays {
 		rules = append(rules, Rule{
 			Kind: d.kind, Off: *d.set == Off, Raise: time.Duration(*d.set),
 			Clear:  time.Duration(cmp.Or(w.ClearAfter[string(d.kind)], w.Clear)),

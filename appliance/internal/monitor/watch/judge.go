@@ -13,6 +13,9 @@ import (
 // afresh. A stream that comes in bursts is unreadable between them.
 const blink = 5 * time.Second
 
+// jitter keeps an observation that comes a little early from costing a whole second.
+const jitter = 250 * time.Millisecond
+
 // fault is a condition that has outlasted its delay.
 type fault struct {
 	kind  alert.Kind
@@ -102,7 +105,7 @@ func (j *judge) step(config settings.Watch, o observation, quiet bool) ruling {
 
 // step returns when the fault ended, if this clears it.
 func (d *docket) step(rule settings.Rule, v verdict, now time.Time) (ended time.Time) {
-	d.Raise, d.Clear, d.read = rule.Raise, rule.Clear, now
+	d.Raise, d.Clear, d.read = rule.Raise-jitter, rule.Clear-jitter, now
 	bad := v.text != ""
 	if !bad {
 		d.well = now

@@ -18,7 +18,7 @@ const (
 	// longestPause is how many silent seconds still count as part of the programme.
 	longestPause = 5
 	// Loudness is integrated over loudnessWindow seconds, every loudnessEvery.
-	loudnessWindow, loudnessEvery = 30, 5
+	loudnessWindow, loudnessEvery = 30, 10
 	errorWindow                   = 10 * time.Second
 	// Errors at this rate a second, for damageRun seconds, may leave no frame of sound whole.
 	damageRate, damageRun = 10, 3

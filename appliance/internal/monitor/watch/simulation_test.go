@@ -88,6 +88,7 @@ type simulation struct {
 	feed    feedState
 	errors  mpegts.Errors
 	last    report
+	struck  time.Time
 	// displaced says that a job has the tuner.
 	displaced bool
 }
@@ -117,7 +118,9 @@ func (s *simulation) second(broken alert.Kind) {
 	fm := station.FM{Deviation: 60 + 17*s.random.Float64(), Pilot: 6.7, Clean: true, HasPilot: true, RDS: true, PI: "C201", PS: "ONE"}
 	signal := station.Signal{State: station.Locked, Quality: new(0.5 + s.random.Float64()/2), Bitrate: 20e6}
 	entry := programme.Entry{Now: &s.event}
-	if s.random.IntN(600) == 0 { // lightning, and a stray peak
+	// Lightning, and a stray peak. Several close together would be a fault.
+	if s.random.IntN(600) == 0 && s.now.Sub(s.struck) > time.Minute {
+		s.struck = s.now
 		s.errors.Transport, fm.Deviation = s.errors.Transport+50, 90
 	}
 	s.feed.err = nil
@@ -248,13 +251,13 @@ func (s *simulation) breakAndMend(t *testing.T, kind alert.Kind) time.Duration {
 	s.paused = true // nor does a pause begin with it
 	before, began := len(s.book.List()), s.now
 	for !s.book.IsRaised(kind, "one") {
-		if s.second(kind); s.now.Sub(began) > rule.Raise+2*time.Second+100*time.Millisecond {
+		if s.second(kind); s.now.Sub(began) > rule.Raise+2*time.Second {
 			t.Fatalf("%s is not reported %v after it began, with a delay of %v: %s", kind, s.now.Sub(began), rule.Raise, s.last.Reason)
 		}
 	}
 	late := s.now.Sub(began) - rule.Raise
 	// A pause, a stray burst or the loudness window may have given it a start.
-	if early := map[alert.Kind]time.Duration{alert.Loudness: 36 * time.Second, alert.Errors: 22 * time.Second, alert.Deviation: 12 * time.Second, alert.NowNext: 90 * time.Second}[kind]; late < -early-time.Second {
+	if early := map[alert.Kind]time.Duration{alert.Loudness: 41 * time.Second, alert.Errors: 22 * time.Second, alert.Deviation: 12 * time.Second, alert.NowNext: 90 * time.Second}[kind]; late < -early-time.Second {
 		t.Fatalf("%s is reported %v early", kind, -late)
 	}
 	s.pass(s.random.IntN(40), kind)
