@@ -18,8 +18,8 @@ import (
 // bootOn starts the box on one multiplex, and gives it time to look round.
 func (s *site) bootOn(dataDir string, a air) {
 	s.Transmit(490e6, a.transmitter(dvb.DVBT))
+	s.named = map[int]dvb.Tuning{0: {System: dvb.DVBT, Frequency: 490e6}}
 	s.boot(dataDir)
-	s.tuners.take(false, map[int]dvb.Tuning{0: {System: dvb.DVBT, Frequency: 490e6}})
 	time.Sleep(14 * time.Second)
 }
 

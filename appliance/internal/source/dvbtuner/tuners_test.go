@@ -57,6 +57,8 @@ type site struct {
 	clock  *clock.Clock
 	table  *programme.Table
 	stop   func()
+	// named, if not nil, stands for dvb:// sources.
+	named map[int]dvb.Tuning
 }
 
 func (s *site) transmit(frequency int64, system dvb.System, m demo.Multiplex, ahead time.Duration) {
@@ -66,13 +68,13 @@ func (s *site) transmit(frequency int64, system dvb.System, m demo.Multiplex, ah
 	})
 }
 
-// boot starts the box with no settings.
+// boot starts the box with no other settings.
 func (s *site) boot(dataDir string) {
 	s.clock = clock.New(clock.Options{})
 	s.table = programme.New(programme.Options{Clock: s.clock})
 	s.pool = tuner.NewPool(tuner.Options{Clock: s.clock, Programmes: s.table})
 	s.tuners = New(Options{Host: s.Host, Pool: s.pool, File: File(dataDir), Settings: settings.Default, SystemTimeSound: func() bool { return false }, Log: slog.New(slog.DiscardHandler)})
-	s.tuners.Configure(settings.Default(), nil)
+	s.tuners.take(s.named == nil, s.named)
 	ctx, cancel := context.WithCancel(s.Context())
 	var running sync.WaitGroup
 	tuners := s.tuners
