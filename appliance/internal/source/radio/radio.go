@@ -110,7 +110,7 @@ func (r *Radio) arrange() (hotPlug bool) {
 	hotPlug = defaults.Dongles
 	var all []wanted
 	for _, e := range r.entries {
-		s, _ := ParseSource(e.Text, defaults) // start shows the error
+		s, _ := parseStored(e.Text, defaults) // start shows the error
 		// A demo on a laptop has no business with its owner's dongle.
 		hotPlug = hotPlug && s.kind != dongleKind && s.kind != demoKind
 		all = append(all, wanted{Source: s.inEffect(), text: e.Text})
@@ -130,7 +130,7 @@ func (r *Radio) start(w wanted) (stop func()) {
 	d := &device{id: "rtlsdr-" + w.port, opener: opener{Source: w.Source, port: w.port, dongles: r.dongles}, radio: r, wake: make(chan struct{}, 1)}
 	if i := slices.IndexFunc(r.entries, func(e source.Entry) bool { return e.Text == w.text }); i >= 0 {
 		d.id = r.tuners.FreeID("radio", r.entries[i].Place)
-		if _, d.problem = ParseSource(w.text, *r.settings.Load()); d.problem != nil {
+		if _, d.problem = parseStored(w.text, *r.settings.Load()); d.problem != nil {
 			d.band = fm.WFM
 		}
 	}

@@ -58,7 +58,9 @@ type Source struct {
 	rate      int // 0 if not given
 	name      string
 	format    iqinput.Format // zero if not given
-	unchecked bool           // an IQ file is read whatever it seems to hold
+	// doubtful is a freq= that is taken as megahertz, but may have meant something else.
+	doubtful  string
+	unchecked bool // an IQ file is read whatever it seems to hold
 
 	deemphasis       time.Duration
 	mono             bool
@@ -73,6 +75,16 @@ type Source struct {
 // RDS log or an IQ file. What it leaves unsaid comes from the IQ file's header
 // or name, and from the settings.
 func ParseSource(text string, defaults settings.Radio) (Source, error) {
+	s, err := parseStored(text, defaults)
+	if s.doubtful != "" {
+		return Source{}, fmt.Errorf("%s source: freq=%s needs its unit, as in %[2]sk or %[2]sM", s.kind, s.doubtful)
+	}
+	return s, err
+}
+
+// parseStored is ParseSource for the settings. It takes a doubtful frequency as
+// the first release did, so that an update stops no receiver.
+func parseStored(text string, defaults settings.Radio) (Source, error) {
 	s := newSource(defaults)
 	query, err := s.locate(text)
 	if err == nil {
@@ -207,7 +219,7 @@ func (s *Source) set(key, value string) (ok bool, want string) {
 		if number < 2200 && !hasUnit {
 			// A whole number off its band is more likely 198 kHz, or 94.2 without its point.
 			if _, err := typed.Frequency(value, string(cmp.Or(s.band, fm.WFM))); err != nil && number >= 30 && !strings.ContainsAny(value, ".,") {
-				return false, fmt.Sprintf("its unit, as in %[1]sk or %[1]sM", value)
+				s.doubtful = value
 			}
 			number *= 1e6
 		}

@@ -17,3 +17,9 @@ func TestAFrequencyAsPeopleTypeIt(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoredSourceKeepsTheFrequencyThatItHad(t *testing.T) {
+	if s, err := parseStored("rtlsdr://0?freq=434", settings.DefaultRadio()); err != nil || s.frequency != 434e6 {
+		t.Errorf("%+v, %v", s, err)
+	}
+}
