@@ -36,6 +36,7 @@ func TestRepliesAreAsDescribed(t *testing.T) {
 	box.insist("GET /stream/{station}", "", station)
 	alarms(box)
 	speaker(box)
+	alerts(box)
 	watching(box, station)
 	playout(box)
 	internetRadio(box)
@@ -76,6 +77,13 @@ func alarms(box *server) {
 	box.do("POST /api/alarm/snooze", "")
 	box.do("POST /api/alarm/stop", "")
 	box.do("DELETE /api/alarm/alarms/{id}", "", id)
+}
+
+func alerts(box *server) {
+	hook := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+	defer hook.Close()
+	box.do("PUT /api/settings", fmt.Sprintf(`{"values":{"alerts.webhook":%q}}`, hook.URL))
+	box.insist("POST /api/alerts/channels/{channel}/test", "", "webhook")
 }
 
 func watching(box *server, station string) {

@@ -54,6 +54,11 @@ func changes(t *testing.T, b box, sources []string) map[string]string {
 		"monitor.interval": "1m", "monitor.format": "flac", "monitor.bitrate": "64", "monitor.stereo": "false",
 		"monitor.upload_hours": "22:00-06:00", "monitor.upload_rate": "100",
 
+		"alerts.webhook": other, "alerts.mail_to": "", "alerts.mail_server": dns.LocalAddr().String(), "alerts.mail_user": "box", "alerts.mail_password": "letter",
+		"alerts.mail_from": "box@example.org", "alerts.snmp": dns.LocalAddr().String(), "alerts.snmp_community": "studio", "alerts.snmp_inform": "true",
+		"alerts.relay_pin": "GPIO27", "alerts.relay_active_low": "true", "alerts.clock": "off", "alerts.clock_error": "5s", "alerts.card": "1m",
+		"alerts.card_free_mb": "50", "alerts.alarm_clock": "1m", "alerts.channel": "1h", "alerts.clear": "1m", "alerts.quiet_hours": "22:00-07:00",
+
 		"nmos.enabled": "false", "nmos.registry": other, "nmos.discovery": "unicast", "nmos.dns_domain": "box.test", "nmos.dns_server": dns.LocalAddr().String(),
 		"nmos.heartbeat": "2s", "nmos.stations": "Net", "nmos.interfaces": "lo", "nmos.multicast_ttl": "1",
 		"nmos.controllers": "127.0.0.1", "nmos.origins": "https://control.example",
@@ -69,6 +74,8 @@ func alongside(key string, values map[string]string) map[string]string {
 		return map[string]string{"playout.pins": "GPIO17", key: "GPIO17"}
 	case "network.gateway", "network.dns", "network.ntp":
 		return map[string]string{"network.address": values["network.address"], key: values[key]}
+	case "alerts.mail_to":
+		return map[string]string{"alerts.mail_server": values["alerts.mail_server"], key: "desk@example.org"}
 	case "monitor.hub_key":
 		return map[string]string{"monitor.hub": strings.Replace(values["monitor.hub"], "http:", "https:", 1), key: values[key]}
 	}

@@ -39,6 +39,10 @@ type AlarmStatus struct {
 	// Source is what is heard. Problem is what went wrong in this ringing or the last.
 	Source  string `json:"source,omitempty"`
 	Problem string `json:"problem,omitempty"`
+	// CannotSound says why an alarm that is on would not be heard if it rang now.
+	CannotSound string `json:"cannot_sound,omitempty"`
+	// Unheard says that it is ringing in silence, or did so last time.
+	Unheard bool `json:"unheard,omitempty"`
 }
 
 // Status lists the alarms by their time of day.
@@ -55,8 +59,12 @@ func (c *Clock) Status() Status {
 		}
 	}
 	c.mu.Unlock()
+	noSpeaker := c.speakerFault()
 	for i := range s.Alarms {
 		a := &s.Alarms[i]
+		if a.Alarm.Enabled && noSpeaker != nil {
+			a.CannotSound = noSpeaker.Error()
+		}
 		var err error
 		if a.Alarm.Station == "" {
 			a.StationName = "Tone"
@@ -69,7 +77,7 @@ func (c *Clock) Status() Status {
 }
 
 func (r *record) status(now time.Time, trusted bool, zone *time.Location) AlarmStatus {
-	s := AlarmStatus{Alarm: r.Alarm, State: "set", Problem: r.Problem}
+	s := AlarmStatus{Alarm: r.Alarm, State: "set", Problem: r.Problem, Unheard: r.unheard()}
 	switch {
 	case !r.Enabled:
 		s.State = "off"

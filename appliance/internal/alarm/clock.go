@@ -49,6 +49,8 @@ type Options struct {
 	Zone     func() *time.Location
 	Stations Stations
 	Speaker  Speaker
+	// FindSpeaker, if set, names the sound device or says why there is none.
+	FindSpeaker func() (string, error)
 	// OnRing, if set, is called when an alarm becomes audible.
 	OnRing func()
 	// CheckPin, if set, says why a pin must not be used for a button.
@@ -67,6 +69,8 @@ type record struct {
 	SnoozedUntil time.Time `json:"snoozed_until,omitzero"`
 	// Problem is what went wrong when it last rang.
 	Problem string `json:"problem,omitempty"`
+	// Unheard says that not even the tone could be played when it last rang.
+	Unheard bool `json:"unheard,omitempty"`
 
 	// byFace says that it was set, since this start, while the time was unknown.
 	// Its user was warned and saw the box's clock, so it goes by that.

@@ -31,6 +31,8 @@ type ringing struct {
 	mu      sync.Mutex
 	source  string
 	problem string
+	// Once it is known, one of these says whether sound is reaching the speaker.
+	heard, silent bool
 }
 
 func (c *Clock) newRinging(ctx context.Context, a Alarm, p plan) *ringing {
@@ -44,6 +46,12 @@ func (r *ringing) report() (source, problem string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.source, r.problem
+}
+
+func (r *ringing) outcome() (heard, silent bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.heard, r.silent
 }
 
 // voices returns the sources in order of preference. The tone is the last.
@@ -128,4 +136,10 @@ func (r *ringing) conduct(voices []*voice, gain float64) {
 		r.problem = strings.Join(problems, ". ")
 	}
 	r.source = heard.name
+	// A voice that has only just begun has no trouble yet, which proves nothing.
+	if len(problems) == len(voices) {
+		r.heard, r.silent = false, true
+	} else if heard.sounds() {
+		r.heard, r.silent = true, false
+	}
 }

@@ -27,6 +27,9 @@ func (r *record) silence() {
 	if r.ringing != nil {
 		r.ringing.cancel()
 		_, r.Problem = r.ringing.report()
+		if heard, silent := r.ringing.outcome(); heard || silent {
+			r.Unheard = silent
+		}
 		r.ringing = nil
 	}
 }

@@ -117,6 +117,13 @@ func (v *voice) trouble() error {
 	return fmt.Errorf("%s gave no sound", v.name)
 }
 
+// sounds reports whether the speaker has lately taken sound from the voice.
+func (v *voice) sounds() bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return v.err == nil && time.Since(v.loud) < quietGrace
+}
+
 // meter tells its voice whenever sound passes.
 type meter struct {
 	voice  *voice

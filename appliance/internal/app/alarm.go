@@ -26,13 +26,16 @@ func (b *box) alarmPart() part.Part {
 	return part.Part{Name: "alarms", Start: func(env *part.Env) (part.Run, error) {
 		alarms, err := alarm.New(alarm.Options{
 			Path: filepath.Join(env.DataDir, "alarms.json"), Now: env.Wall.Now, Zone: func() *time.Location { return env.Live.Current().Location() },
-			Stations: alarm.BoxStations{Catalogue: env.Catalogue}, Speaker: env.Speaker, OnRing: b.playback.Stop, CheckPin: b.board.CheckPin, Log: env.Log,
+			Stations: alarm.BoxStations{Catalogue: env.Catalogue}, Speaker: env.Speaker, FindSpeaker: env.Speaker.Device,
+			OnRing: b.playback.Stop, CheckPin: b.board.CheckPin, Log: env.Log,
 		})
 		if err != nil {
 			return nil, err
 		}
 		alarms.Register(env.Routes, env.Catalogue.Stations)
+		b.alarms.Store(alarms)
 		return func(ctx context.Context) error {
+			defer b.alarms.Store(nil)
 			defer supervise.Go(ctx, func(ctx context.Context) { watchButtons(ctx, env, alarms) })()
 			return alarms.Run(ctx)
 		}, nil

@@ -14,12 +14,13 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/aerialbox/aerial/appliance/internal/alarm"
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
-	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
 	"github.com/aerialbox/aerial/appliance/internal/base/store"
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/board"
+	"github.com/aerialbox/aerial/appliance/internal/monitor/notify"
 	"github.com/aerialbox/aerial/appliance/internal/serve/bridge"
 	"github.com/aerialbox/aerial/appliance/internal/serve/playback"
 	"github.com/aerialbox/aerial/appliance/internal/serve/streams"
@@ -80,6 +81,9 @@ type box struct {
 	tuners   *tuner.Pool
 	playback *playback.Player
 	streams  *streams.Server
+	alerts   *notify.Ledger
+	// alarms is nil while its part is not running.
+	alarms atomic.Pointer[alarm.Clock]
 	// password returns the password in force.
 	password func() string
 }
@@ -96,13 +100,14 @@ func Run(ctx context.Context, opts Options) error {
 		return err
 	}
 	ctx, cancel := context.WithCancel(ctx)
+	defer b.alerts.Flush()
 	defer b.parts.Wait()
 	defer cancel()
 	parts := []part.Part{b.corePart(), b.programmesPart(), b.wallClockPart(), b.boardPart(), b.wifiPart()}
 	for _, kind := range b.opts.Kinds {
 		parts = append(parts, b.sourcePart(kind))
 	}
-	parts = append(parts, b.listenPart(), b.playerPart(), b.speakerPart(), b.alarmPart(), b.playoutPart(), b.watchPart(), b.monitorPart(), b.nmosPart())
+	parts = append(parts, b.listenPart(), b.playerPart(), b.speakerPart(), b.alarmPart(), b.playoutPart(), b.alertsPart(), b.watchPart(), b.monitorPart(), b.nmosPart())
 	for _, p := range append(parts, b.dashboardParts()...) {
 		b.parts.Start(ctx, p)
 	}
@@ -171,6 +176,7 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 		Password: b.password, Log: b.log,
 	})
 
+	b.alerts = notify.Open(filepath.Join(opts.DataDir, "alerts.json"), b.log)
 	broadcast := clock.New(clock.Options{Log: b.log})
 	programmes := programme.New(programme.Options{Clock: broadcast, Path: filepath.Join(opts.DataDir, "timezero.json"), Log: b.log})
 	var system clock.System // only the image's clock is ours to set
@@ -183,7 +189,7 @@ func newBox(ctx context.Context, opts Options) (*box, error) {
 	b.star = star.NewServer(guide, starLimits())
 	b.parts = &part.Set{Settings: current.Load(), Web: b.web, Registry: b.registry, Env: part.Env{
 		DataDir: opts.DataDir, Bind: opts.Bind, BasePort: opts.BasePort, Demo: opts.Demo, Log: b.log,
-		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes, Alerts: new(alert.Book),
+		Clock: broadcast, Wall: clock.NewWall(broadcast, system, version.BuildDate()), Programmes: programmes, Alerts: b.alerts.Book,
 		Catalogue: b.tuners.Catalogue,
 		Speaker:   speaker.New(speaker.Options{Device: b.store.Current().Speaker.Device, OwnMixer: b.board.OnImage(), Open: opts.SoundCard, Log: b.log}),
 	}}

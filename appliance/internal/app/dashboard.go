@@ -59,6 +59,7 @@ func (b *box) dashboardParts() []part.Part {
 				Secrets:           func() []string { return b.parts.Settings.Current().Secrets() },
 				CheckSource:       b.opts.Kinds.Check,
 				Reach:             r.describe,
+				Alerts:            b.alertLines,
 				SelfTest:          b.selfTest,
 			})
 		}},

@@ -65,6 +65,8 @@ type Options struct {
 	CheckSource func(source string) error
 	// Reach returns how the box can be reached.
 	Reach func() Reach
+	// Alerts, if set, words each present alert for anyone to read.
+	Alerts func() []string
 	// SelfTest tests the hardware.
 	SelfTest func(context.Context) selftest.Report
 }

@@ -101,6 +101,11 @@ func (d *dashboard) reception() station.Status {
 
 func (d *dashboard) problems(s status, storage board.Storage) []problem {
 	problems := []problem{}
+	if d.Alerts != nil {
+		for _, line := range d.Alerts() {
+			problems = append(problems, problem{line, "alerts"})
+		}
+	}
 	if text := d.settingsProblem(); text != "" {
 		problems = append(problems, problem{"The last good settings are in use: " + text, "settings"})
 	}
@@ -114,7 +119,7 @@ func (d *dashboard) problems(s status, storage board.Storage) []problem {
 			problems = append(problems, problem{fmt.Sprintf("A pin in %s is not used: %v.", pin.Key, err), "settings"})
 		}
 	}
-	if storage.Problem != "" {
+	if storage.Problem != "" && !slices.Contains(problems, problem{storage.Problem, "alerts"}) {
 		problems = append(problems, problem{storage.Problem, "system"})
 	}
 	for _, warning := range d.Board.Warnings() {

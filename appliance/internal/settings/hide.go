@@ -9,7 +9,7 @@ import (
 )
 
 // oldSecret matches a secret that was commented out: # password = "…".
-var oldSecret = regexp.MustCompile(`(?i)((?:password|secret|token)\w*\s*=\s*)("[^"]+"|'[^']+'|[^\s"']+)`)
+var oldSecret = regexp.MustCompile(`(?i)((?:password|secret|token|webhook|community)\w*\s*=\s*)("[^"]+"|'[^']+'|[^\s"']+)`)
 
 // passage is a stretch of a file that may hold a secret.
 type passage struct {

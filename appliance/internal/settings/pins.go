@@ -2,6 +2,8 @@ package settings
 
 import "slices"
 
+const relayKey = "alerts.relay_pin"
+
 // Pin is a GPIO pin, and the dotted key that names it.
 type Pin struct{ Key, Name string }
 
@@ -11,7 +13,7 @@ func (s Settings) Pins() []Pin {
 	for _, name := range s.Playout.Pins {
 		pins = append(pins, Pin{"playout.pins", name})
 	}
-	pins = append(pins, Pin{"netradio.snooze_pin", s.NetRadio.SnoozePin}, Pin{"netradio.stop_pin", s.NetRadio.StopPin})
+	pins = append(pins, Pin{"netradio.snooze_pin", s.NetRadio.SnoozePin}, Pin{"netradio.stop_pin", s.NetRadio.StopPin}, Pin{relayKey, s.Alerts.RelayPin})
 	return slices.DeleteFunc(pins, func(p Pin) bool { return p.Name == "" })
 }
 

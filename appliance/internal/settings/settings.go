@@ -44,6 +44,7 @@ type Settings struct {
 	Playout  Playout  `toml:"playout" help:"Playout"`
 	Speaker  Speaker  `toml:"speaker" help:"Speaker"`
 	Monitor  Monitor  `toml:"monitor" help:"Monitoring site"`
+	Alerts   Alerts   `toml:"alerts" help:"Alerts"`
 	NMOS     NMOS     `toml:"nmos" help:"NMOS"`
 }
 
@@ -59,6 +60,7 @@ func Default() Settings {
 		Playout:  defaultPlayout(),
 		Speaker:  defaultSpeaker(),
 		Monitor:  defaultMonitor(),
+		Alerts:   defaultAlerts(),
 		NMOS:     defaultNMOS(),
 	}
 }
@@ -103,6 +105,8 @@ func (s *Settings) validate() error {
 		{"playout", func() error { return s.Playout.validate() }},
 		{"speaker", func() error { return s.Speaker.validate() }},
 		{"monitor", func() error { return s.Monitor.validate() }},
+		{"alerts", func() error { return s.Alerts.validate() }},
+		{"alerts", s.validateRelay},
 		{"nmos", func() error { return s.NMOS.validate() }},
 	} {
 		if err := section.validate(); err != nil {

@@ -49,12 +49,16 @@ function edit(alarm) {
   fields.time.focus();
 }
 
-function item({ alarm, state, next, station_name, problem }, status) {
+function item({ alarm, state, next, station_name, problem, cannot_sound, unheard }, status) {
+  const silent = state === "ringing" ? unheard : cannot_sound;
+  const lamp = silent ? ["bad", state === "ringing" ? "Ringing in silence" : "Cannot sound"] : unheard && state === "set" ? ["warn", "Set"] : states[state];
   const url = `${base}/alarms/${alarm.id}`;
   return el("div", { class: `alarm ${state}`, "data-alarm": JSON.stringify(alarm) },
-    el("div", { class: "row" }, el("span", { class: "readout" }, alarm.time), badge(...states[state]),
+    el("div", { class: "row" }, el("span", { class: "readout" }, alarm.time), badge(...lamp),
       next && el("span", { class: "muted small" }, until(next, status.now))),
     el("p", alarm.label && el("b", `${alarm.label} · `), [repeats(alarm.days), station_name, alarm.zone || status.zone].join(" · ")),
+    cannot_sound && state !== "ringing" && notice("bad", `It will not be heard: ${cannot_sound}`),
+    unheard && state !== "ringing" && notice("bad", "It could not be heard when it last rang. ", button("Dismiss", "", () => api.put(url, {}).then(refresh))),
     problem && notice("warn", state === "ringing" ? problem : `Last time: ${problem}`),
     el("div", { class: "row" },
       button(alarm.enabled ? "Turn off" : "Turn on", "", () => api.put(url, { enabled: !alarm.enabled }).then(refresh)),
@@ -69,6 +73,7 @@ function item({ alarm, state, next, station_name, problem }, status) {
 
 function summary(status, zone) {
   const ringing = status.alarms.find((a) => a.state === "ringing");
+  if (ringing?.unheard) return "Ringing, but nothing can be heard";
   if (ringing) return `Ringing: ${ringing.source ?? ringing.station_name}`;
   const [next] = status.alarms.filter((a) => a.next).sort((a, b) => new Date(a.next) - new Date(b.next));
   if (!next) return `${zone} · No alarm is due`;
