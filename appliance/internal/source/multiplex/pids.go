@@ -43,8 +43,8 @@ type pidFilter struct {
 	asked    []uint16
 	needed   []uint16
 	whole    bool
-	looking bool // at the whole multiplex, until the turn ends
-	leftOut  int // of those needed
+	looking  bool // at the whole multiplex, until the turn ends
+	leftOut  int  // of those needed
 	sampled  bool
 	services []uint16
 	revision int
