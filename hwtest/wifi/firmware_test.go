@@ -31,7 +31,8 @@ func unpackFirmware(t *testing.T) string {
 func TestTheImageHasTheFirmwareThatItsDriverNames(t *testing.T) {
 	t.Parallel()
 	firmware, out := unpackFirmware(t), t.TempDir()
-	rig.Output(t, "env", "AERIAL_FIRMWARE="+firmware, "go", "run", "-C", captest.Root(t), "./gokrazy-config/cmd/image", "-compress=false", "-o", out)
+	rig.Output(t, "env", "AERIAL_FIRMWARE="+firmware, "go", "run", "-C", captest.Root(t), "./gokrazy-config/cmd/image", "-compress=false", "-o", out,
+		"-key", filepath.Join(out, "update.key"))
 	root := filepath.Join(out, "root")
 	rig.Output(t, rig.Need(t, "unsquashfs", "squashfs-tools"), "-offset", strconv.Itoa(pivm.RootAStart), "-dest", root,
 		filepath.Join(out, "aerial.img"), "lib/firmware", "usr/share/doc", "lib/modules/*/kernel/drivers/net/wireless")

@@ -78,7 +78,7 @@ type guest struct {
 
 func boot(t *testing.T) *guest {
 	modules := []string{"ctr", "ccm", "cmac", "veth", "mac80211_hwsim"}
-	g := &guest{t: t, VM: linuxvm.Boot(t, linuxvm.Options{CountWork: true, Modules: modules, Ports: []int{8082}, Programs: []string{
+	g := &guest{t: t, VM: linuxvm.Boot(t, linuxvm.Options{Modules: modules, Ports: []int{8082}, Programs: []string{
 		linuxvm.Build(t, netbox), linuxvm.Build(t, dhcpClient), rig.Need(t, "ip", "iproute2"), rig.Need(t, "iw", "iw"),
 		rig.Need(t, "hostapd", "hostapd"), rig.Need(t, "hostapd_cli", "hostapd"),
 	}})}

@@ -34,9 +34,6 @@ type Options struct {
 	// SkipIdle makes the guest's clock jump over the time in which it has
 	// nothing to do, so that long time-outs cost the test nothing.
 	SkipIdle bool
-	// CountWork makes a busy guest's clock follow its instructions, so that a
-	// slow host does not trip the kernel's short time-outs.
-	CountWork bool
 }
 
 // VM is a running guest. It stops when the test that booted it ends.
@@ -80,8 +77,6 @@ func Boot(t testing.TB, o Options) *VM {
 	}
 	if o.SkipIdle {
 		args = append(args, "-icount", "shift=0,sleep=off")
-	} else if o.CountWork {
-		args = append(args, "-icount", "shift=0,sleep=on")
 	}
 	vm.qemu = rig.Start(t, qemu, args...)
 	rig.Within(t, rig.EmulatorPatience, "the guest to boot", func() error {
