@@ -3,6 +3,7 @@
 package image
 
 import (
+	"archive/zip"
 	"bytes"
 	"crypto/rand"
 	"encoding/base64"
@@ -12,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -241,6 +243,20 @@ func unbootable(t *testing.T, bootID, key string) []byte {
 	return []byte(rig.Output(t, rig.Need(t, "zip", "zip"), "-jqr", "-", dir))
 }
 
+// withDamagedRoot returns an update file with one bit of its root changed. The
+// middle of the file would not do: it may be in a header that no reader uses.
+func withDamagedRoot(t *testing.T, update []byte) []byte {
+	t.Helper()
+	archive, err := zip.NewReader(bytes.NewReader(update), int64(len(update)))
+	must(t, err)
+	root := archive.File[slices.IndexFunc(archive.File, func(f *zip.File) bool { return f.Name == "root.squashfs" })]
+	start, err := root.DataOffset()
+	must(t, err)
+	damaged := bytes.Clone(update)
+	damaged[start+int64(root.CompressedSize64)/2] ^= 1
+	return damaged
+}
+
 func TestBadUpdatesFallBack(t *testing.T) {
 	t.Parallel()
 	vm := bootEditedCard(t, pivm.Options{CardSize: 16 << 30}).VM
@@ -274,9 +290,7 @@ func TestBadUpdatesFallBack(t *testing.T) {
 
 	before := digest(t, string(vm.Card), 0, pivm.PermStart)
 	send(whole[:256<<10], http.StatusBadRequest, "not a whole update file")
-	corrupt := bytes.Clone(noInit)
-	corrupt[len(corrupt)/2] ^= 1
-	send(corrupt, http.StatusBadRequest, "damaged")
+	send(withDamagedRoot(t, noInit), http.StatusBadRequest, "damaged")
 	send(unbootable(t, string(bootID), ""), http.StatusBadRequest, "is not signed")
 	send(unbootable(t, string(bootID), otherKey), http.StatusBadRequest, "is signed with key")
 	for key, want := range map[string]string{otherKey: "is not the box's", otherKey + ".lost": "there is no key at"} {
