@@ -224,7 +224,7 @@ func (r *rules) readFM(c settings.Watch, now time.Time, fm station.FM) {
 	if now.Sub(r.peakAt) >= peakHold {
 		r.peaks = 0
 	}
-	if fm.Deviation > c.DeviationAbove {
+	if fm.Deviation-fm.Margin > c.DeviationAbove {
 		r.peak, r.peakAt, r.peaks = fm.Deviation, now, r.peaks+1
 	}
 	if r.peaks > 0 {

@@ -115,7 +115,7 @@ func (s *simulation) second(broken alert.Kind) {
 	s.now = s.now.Truncate(time.Second).Add(time.Second + time.Duration(s.random.IntN(100))*time.Millisecond)
 	r, flowing := s.next(), true
 	sound := &r
-	fm := station.FM{Deviation: 60 + 17*s.random.Float64(), Pilot: 6.7, Clean: true, HasPilot: true, RDS: true, PI: "C201", PS: "ONE"}
+	fm := station.FM{Deviation: 66 + 17*s.random.Float64(), Margin: 6, Pilot: 6.7, Clean: true, HasPilot: true, RDS: true, PI: "C201", PS: "ONE"}
 	signal := station.Signal{State: station.Locked, Quality: new(0.5 + s.random.Float64()/2), Bitrate: 20e6}
 	entry := programme.Entry{Now: &s.event}
 	// Lightning, and a stray peak. Several close together would be a fault.
