@@ -139,8 +139,7 @@ func (o *outputs) relay(ctx context.Context, feed nmos.Feed, out *output) error 
 }
 
 // spread writes PCM over its own length, after what came before. A download
-// comes in lumps that are too long for the sender's smoothing, and once its
-// buffer has run down, in whole segments.
+// comes in lumps that are too long for the sender's smoothing.
 func (out *output) spread(ctx context.Context, chunk media.Chunk) {
 	const sliceBytes = int(media.SampleRate * media.FrameSize * sliceTime / time.Second)
 	if chunk.At.After(out.due) {
