@@ -115,7 +115,10 @@ func (r *airReader) tick(at time.Time) {
 			r.filler(pid+1, r.pictures, n == r.scrambled)
 			copy(r.buffer[start+4:], []byte{0, 0, 1, 0xE0, 0, 0, 0x80, 0, 0, 0, 0, 1, 0xB3}) // a sequence header
 			r.buffer[start+1] |= 0x40
+			start = len(r.buffer)
 			r.filler(sound, 1, n == r.scrambled)
+			copy(r.buffer[start+4:], []byte{0, 0, 1, 0xC0, 0, 0, 0x80, 0, 0})
+			r.buffer[start+1] |= 0x40
 		}
 	}
 	if len(pat.Programs) > 0 {
