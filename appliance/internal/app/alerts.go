@@ -24,10 +24,12 @@ func (b *box) alertsPart() part.Part {
 
 func (b *box) state(env *part.Env) notify.Box {
 	storage := b.board.Storage(env.DataDir)
+	live := slices.ContainsFunc(env.Catalogue.Status().Receivers, func(r station.ReceiverStatus) bool {
+		return r.Origin == clock.Tuner || r.Origin == clock.Network
+	})
+	alarms := b.alarms.Load()
 	return notify.Box{
-		Live: slices.ContainsFunc(env.Catalogue.Status().Receivers, func(r station.ReceiverStatus) bool {
-			return r.Origin == clock.Tuner || r.Origin == clock.Network
-		}),
+		Live: live, Scheduled: env.Live.Current().Monitor.Hub != "" || alarms != nil && alarms.AnyOn(),
 		Clock: env.Clock.Status(), CardProblem: storage.Problem, FreeBytes: storage.FreeBytes, AlarmClock: b.alarmFault(),
 	}
 }

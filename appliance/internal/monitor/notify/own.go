@@ -18,8 +18,10 @@ const megabyte = 1_000_000
 // Box is the state of the box itself.
 type Box struct {
 	// Live says that it has a source other than a file or the demo.
-	Live  bool
-	Clock clock.Status
+	Live bool
+	// Scheduled says that it has a hub or an alarm, which go by the time.
+	Scheduled bool
+	Clock     clock.Status
 	// CardProblem is what the board finds wrong with the data folder.
 	CardProblem string
 	FreeBytes   int64
@@ -84,8 +86,10 @@ func (n *Notifier) readings(s settings.Alerts, trusted bool) []reading {
 		}
 		return reading{kind: kind, delay: s.Channel, fault: problem, unknown: !tried}
 	}
+	// Until its receivers are found, a box seems to have no use for the time.
+	starting := !trusted && !box.Live && !box.Scheduled && time.Since(n.started) < time.Minute
 	readings := []reading{
-		{kind: alert.Clock, delay: s.Clock, fault: clockFault(box, trusted, time.Duration(s.ClockError))},
+		{kind: alert.Clock, delay: s.Clock, fault: clockFault(box, trusted, time.Duration(s.ClockError)), unknown: starting},
 		{kind: alert.Card, delay: s.Card, fault: cardFault(box, n.Ledger.writable(), s.CardFreeMB)},
 		{kind: alert.AlarmClock, delay: s.AlarmClock, fault: box.AlarmClock},
 		channel(relayDown, &n.relay.health, "The alerts' relay does not work"),
@@ -96,15 +100,13 @@ func (n *Notifier) readings(s settings.Alerts, trusted bool) []reading {
 	return readings
 }
 
-// clockFault is empty for a box that receives nothing live, which has no use for
-// the time, and for one whose stations send none while NTP gives it.
+// clockFault is empty for a box that has no use for the time,
+// and for one whose stations send none while NTP gives it.
 func clockFault(box Box, trusted bool, tolerated time.Duration) string {
 	switch c := box.Clock; {
-	case !box.Live:
-		return ""
-	case !trusted:
+	case !trusted && (box.Live || box.Scheduled):
 		return "The box has no trustworthy time, from the network or from a broadcast. Check the aerial, and that NTP can be reached."
-	case c.State == clock.Holdover && c.Origin != clock.Replay && c.Uncertainty > tolerated.Seconds():
+	case box.Live && c.State == clock.Holdover && c.Origin != clock.Replay && c.Uncertainty > tolerated.Seconds():
 		return fmt.Sprintf("The broadcast's time signal has stopped, and the time that the box serves may be out by more than %v. Check the signal.", tolerated)
 	}
 	return ""
