@@ -125,8 +125,9 @@ func TestTheDemoAndItsPages(t *testing.T) {
 		return nil
 	})
 	box, hub, password := said[1], said[2], said[3]
-	await(t, box+"/api/watch", "", func(s status) bool { return slices.Contains(s.Faults, "silence") })
-	await(t, hub+"/api/alerts", password, func(e entry) bool { return e.Kind == "silence" && e.Station == "Aerial Dropout" })
+	for _, server := range []string{box, hub} {
+		await(t, server+"/api/alerts", password, func(e entry) bool { return e.Kind == "silence" && e.Station == "Aerial Dropout" })
+	}
 
 	b := browser.New(t)
 	b.Open(box + "/ui/stations/")

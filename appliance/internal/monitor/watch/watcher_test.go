@@ -75,9 +75,10 @@ func (x *transmitter) damage(p mpegts.Packet, tables *[2]mpegts.Packetizer) []by
 		return tables[0].AppendSection(nil, pat.Section())
 	case pid == pmtPID:
 		pmt := mpegts.PMT{Header: mpegts.Header{Extension: 1}, PCRPID: soundPID, Streams: []mpegts.Stream{{Type: mpegts.StreamADTS, PID: soundPID}}}
-		if broken == "emptied" {
+		switch broken {
+		case "emptied":
 			pmt.Version, pmt.Streams = 1, nil
-		} else if broken == "dolby" {
+		case "dolby":
 			const ac3Tag = 0x6a // EN 300 468, annex D
 			pmt.Version, pmt.Streams = 2, []mpegts.Stream{{Type: mpegts.StreamPrivate, PID: soundPID, Descriptors: []byte{ac3Tag, 1, 0}}}
 		}

@@ -5,8 +5,8 @@ const mostRows = 100; // a satellite network lists thousands; the filter finds t
 const worstFirst = ["bad", "unwatched", "good"];
 const meterRange = 60; // dB
 const plots = [
-  ["left_dbfs", "Left", "dBFS", { max: 0, least: 20 }], ["right_dbfs", "Right", "dBFS", { max: 0, least: 20 }],
-  ["loudness_lufs", "Loudness", "LUFS", { least: 10 }], ["true_peak_dbtp", "True peak", "dBTP", { max: 0, least: 10 }],
+  ["left_dbfs", "Left", "dBFS", { min: -40, max: 0 }], ["right_dbfs", "Right", "dBFS", { min: -40, max: 0 }],
+  ["loudness_lufs", "Loudness", "LUFS", { least: 10 }], ["true_peak_dbtp", "True peak", "dBTP", { min: -20, max: 0 }],
   ["correlation", "Correlation", "", { min: -1, max: 1 }],
   ["signal_db", "Signal", "dB", { least: 10 }], ["snr_db", "Signal to noise", "dB", { least: 10 }], ["quality_percent", "Quality", "%", { min: 0, max: 100 }],
   ["deviation_khz", "Peak deviation", "kHz", { min: 0, max: 75 }], ["mpx_power_dbr", "MPX power", "dBr", { least: 4 }], ["pilot_khz", "Pilot", "kHz", { min: 0, max: 8 }],
