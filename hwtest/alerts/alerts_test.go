@@ -13,6 +13,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/aerialbox/aerial/hwtest/internal/browser"
 	"github.com/aerialbox/aerial/hwtest/internal/rig"
@@ -166,4 +167,30 @@ clear = "1s"
 			t.Errorf("the alert came %d times in %s", n, log())
 		}
 	}
+}
+
+func TestAnAlarmThatRangInSilenceIsDismissed(t *testing.T) {
+	// It was due a moment ago, so it rings as soon as the box starts.
+	dir, due := t.TempDir(), time.Now().UTC().Format("15:04")
+	stored := fmt.Sprintf(`{"version":1,"data":[{"id":"a","enabled":true,"time":%q,"zone":"UTC","days":[],"volume":50,"snooze_minutes":9,"ring_minutes":60}]}`, due)
+	if err := os.WriteFile(filepath.Join(dir, "alarms.json"), []byte(stored), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	box := rig.StartBox(t, rig.BoxOptions{DataDir: dir, Sources: []string{"demo:"},
+		Settings: fmt.Sprintf("password = %q\n[speaker]\ndevice = 'hw:31,7'\n[alerts]\nalarm_clock = '1s'\nclear = '1s'\n", password)})
+	await(t, page(box.URL+"/api/status"), `"healthy":false`, "could not sound")
+	await(t, page(box.URL+"/api/alerts"), `"kind":"alarm_clock","state":"raised"`)
+
+	b := browser.New(t)
+	b.Open(box.URL + "/ui/alerts/")
+	b.SignIn(password)
+	b.Open(box.URL + "/ui/alarm/")
+	b.WaitText("Ringing in silence")
+	b.Click("#stop")
+	b.WaitText("could not be heard when it last rang")
+	await(t, page(box.URL+"/api/status"), `"healthy":false`, "could not sound")
+	b.Click(".alarm .notice button")
+	await(t, page(box.URL+"/api/status"), `"healthy":true`)
+	b.Open(box.URL + "/ui/alerts/")
+	b.Wait(`document.querySelector("#past").textContent.includes("alarm clock")`)
 }

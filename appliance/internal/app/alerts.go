@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/aerialbox/aerial/appliance/internal/app/part"
-	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/monitor/notify"
 	"github.com/aerialbox/aerial/appliance/internal/station"
 	"github.com/aerialbox/aerial/appliance/internal/station/clock"
@@ -45,7 +44,7 @@ func (b *box) alarmFault() string {
 // once, even while a delay or the quiet hours hold back its alert.
 func (b *box) alertLines() []string {
 	lines := notify.Lines(b.alerts.Book)
-	if fault := b.alarmFault(); fault != "" && !b.alerts.Book.IsRaised(alert.AlarmClock, "") {
+	if fault := b.alarmFault(); fault != "" && !slices.Contains(lines, fault) {
 		lines = append(lines, fault)
 	}
 	return lines

@@ -22,7 +22,7 @@ function showAlerts(alerts) {
 }
 
 function channelRow({ name, set_up, waiting, dropped, problem }) {
-  if (!set_up) return [names[name], badge("", "Off"), el("a", { href: "/ui/settings/" }, "Set it up under Alerts"), ""];
+  if (!set_up) return [names[name], badge("", "Off"), el("a", { href: "/ui/settings/" }, "Set it up in Settings"), ""];
   const test = el("button", { class: "small", "data-test": name, "aria-label": `Test ${names[name]}` }, "Test");
   return [
     names[name], problem ? badge("bad", "Failing") : badge("info", "On"),
