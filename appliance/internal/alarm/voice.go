@@ -20,6 +20,9 @@ const (
 	// so is one that has given nothing but silence for quietGrace.
 	startGrace = 3 * time.Second
 	quietGrace = 8 * time.Second
+	// The speaker reads ahead before it finds that it has no device, so sound
+	// counts as heard only once it has been taken for this long.
+	proof = time.Second
 
 	firstRetry = 2 * time.Second
 	lastRetry  = time.Minute
@@ -37,6 +40,8 @@ type voice struct {
 	mu   sync.Mutex
 	loud time.Time
 	err  error
+	// firstLoud is when sound began to pass, since the last failure.
+	firstLoud time.Time
 }
 
 func stationVoice(stations Stations, station, occasion string) *voice {
@@ -101,6 +106,9 @@ func (v *voice) play(ctx context.Context, spk Speaker) error {
 func (v *voice) note(loud time.Time, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	if v.loud.IsZero() {
+		v.firstLoud = loud
+	}
 	v.loud, v.err = loud, err
 }
 
@@ -121,7 +129,7 @@ func (v *voice) trouble() error {
 func (v *voice) sounds() bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	return v.err == nil && time.Since(v.loud) < quietGrace
+	return v.err == nil && time.Since(v.loud) < quietGrace && v.loud.Sub(v.firstLoud) >= proof
 }
 
 // meter tells its voice whenever sound passes.
