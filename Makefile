@@ -13,10 +13,14 @@ demo: build ## the whole appliance on a built-in broadcast, on loopback
 # The race detector needs a C compiler; without one the tests run without it.
 RACE = $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
 
+# These are minutes of arithmetic in one goroutine, with no race to find.
+SIMULATIONS = ^Test(TenThousandFaults|AWeekOfProgrammes|AMonthOfHistory|BoundHoldsOnATVHAT|ARateBeyondAnyCrystal|AnEarlyWrongMark)
+
 # Each wait in a test has a bound of its own. The limits here are for a whole
 # package on a busy machine, and only catch a hang.
 test: ## the tests that need only Go
-	$(GO) test $(RACE) -timeout 30m $(ARGS) ./...
+	$(GO) test $(RACE) -timeout 30m -skip '$(SIMULATIONS)' $(ARGS) ./...
+	CGO_ENABLED=0 $(GO) test -timeout 30m -run '$(SIMULATIONS)' $(ARGS) ./appliance/internal/monitor/watch ./appliance/internal/station/clock
 
 hwtest: build ## the tests that need QEMU, a browser or peer programs
 	@sh hwtest/missing.sh hwtest/*/packages.txt

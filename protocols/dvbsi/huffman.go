@@ -47,7 +47,7 @@ func ParseHuffman(file []byte) (*Huffman, error) {
 			continue
 		}
 		if fields == nil {
-			return nil, fmt.Errorf("line %d: %.40q is not of the form PREVIOUS:BITS:NEXT:, as in START:00:T:", i+1, line)
+			return nil, fmt.Errorf("line %d: %.40q is not of the form PREVIOUS:BITS:NEXT: (such as START:00:T:)", i+1, line)
 		}
 		if err := h.add(fields[1], fields[2], fields[3]); err != nil {
 			return nil, fmt.Errorf("line %d: %w", i+1, err)
