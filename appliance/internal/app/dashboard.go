@@ -60,6 +60,7 @@ func (b *box) dashboardParts() []part.Part {
 				CheckSource:       b.opts.Kinds.Check,
 				Reach:             r.describe,
 				Alerts:            b.alertLines,
+				Watched:           env.Alerts.Stations,
 				SelfTest:          b.selfTest,
 			})
 		}},

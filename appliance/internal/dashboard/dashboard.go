@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/board"
@@ -67,6 +68,8 @@ type Options struct {
 	Reach func() Reach
 	// Alerts, if set, words each present alert for anyone to read.
 	Alerts func() []string
+	// Watched, if set, says how the watched stations are.
+	Watched func() []alert.Station
 	// SelfTest tests the hardware.
 	SelfTest func(context.Context) selftest.Report
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/logbook"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/board"
@@ -43,7 +44,10 @@ func newBox(t *testing.T) func(request, body string) string {
 	_, err := Start(server.Routes("dashboard"), registry, Options{
 		Log: slog.New(book), Clock: broadcast, Programmes: programme.New(programme.Options{Clock: broadcast}),
 		Catalogue: tuner.NewPool(tuner.Options{}).Catalogue,
-		Store:     settings.Open(""), Logs: book, Board: brokenCard{}, Gatherer: registry, Started: time.Now(),
+		Store:     settings.Open(""), Logs: book, Board: brokenCard{}, Gatherer: registry, Started: time.Now().Add(-time.Minute),
+		Watched: func() []alert.Station {
+			return []alert.Station{{Name: "Typo", Health: alert.Unwatched}, {Name: "Asleep", Health: alert.Unwatched, Reason: alert.Hushed}}
+		},
 		Parts: func() []supervise.State {
 			return []supervise.State{{Name: "monitor", Restarts: 3, Error: "hub.example refused hunter22"}}
 		},
@@ -83,7 +87,7 @@ func TestAnswers(t *testing.T) {
 		{"GET /api/signal?span=1h&receiver=none", "", `"step_s":12,"samples":[]`, "null"},
 		{"GET /api/signal?span=1y", "", "400", "200"},
 		{"GET /metrics", "", `aerial_part_restarts_total{part="monitor"} 3`, "aerial_clock_uncertainty"},
-		{"GET /metrics", "", "aerial_problems 2", "aerial_storage_free"},
+		{"GET /metrics", "", "aerial_problems 3", "aerial_storage_free"},
 		{"PUT /api/settings", `{}`, "400", "200"},
 		{"PUT /api/settings", `{"values": {"namw": "a"}}`, `did you mean \"name\"`, "200"},
 		{"PUT /api/settings", `{"values": {"source": "demo:\nhtp://tv:tv-secret@a"}}`, "400 Bad Request {\"error\":\"line 1: source: htp:", "tv-secret"},
@@ -96,5 +100,11 @@ func TestAnswers(t *testing.T) {
 		if got := ask(c.request, c.body); !strings.Contains(got, c.want) || strings.Contains(got, c.not) {
 			t.Errorf("%s %s: want %q and not %q in %.600s", c.request, c.body, c.want, c.not, got)
 		}
+	}
+}
+
+func TestAStationThatCannotBeMeasuredIsAProblem(t *testing.T) {
+	if status := newBox(t)("GET /api/status", ""); !strings.Contains(status, "Typo is not being measured") || strings.Contains(status, "Asleep") {
+		t.Error(status)
 	}
 }

@@ -3,8 +3,10 @@ package dashboard
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/aerialbox/aerial/appliance/internal/base/alert"
 	"github.com/aerialbox/aerial/appliance/internal/base/supervise"
 	"github.com/aerialbox/aerial/appliance/internal/base/version"
 	"github.com/aerialbox/aerial/appliance/internal/board"
@@ -104,6 +106,13 @@ func (d *dashboard) problems(s status, storage board.Storage) []problem {
 	if d.Alerts != nil {
 		for _, line := range d.Alerts() {
 			problems = append(problems, problem{line, "alerts"})
+		}
+	}
+	if d.Watched != nil && time.Since(d.Started) > 2*station.TuneTime { // until then they are being found
+		for _, w := range d.Watched() {
+			if w.Health == alert.Unwatched && !strings.HasPrefix(w.Reason, alert.Hushed) {
+				problems = append(problems, problem{fmt.Sprintf("%s is not being measured. %s", w.Name, w.Reason), "watching"})
+			}
 		}
 	}
 	if text := d.settingsProblem(); text != "" {

@@ -116,6 +116,9 @@ const (
 	Unwatched Health = "unwatched"
 )
 
+// Hushed begins the Reason of a station whose fault lies in its quiet hours.
+const Hushed = "In its quiet hours, it has this fault: "
+
 // Station is a watched station, as the hub's wall shows it.
 type Station struct {
 	ID     string `json:"id"`

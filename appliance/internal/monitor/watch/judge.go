@@ -83,7 +83,7 @@ func (j *judge) step(config settings.Watch, o observation, quiet bool) ruling {
 		case quiet && rule.Hushed && !d.Raised:
 			d.Forget()
 			if v.text != "" {
-				hushed = cmp.Or(hushed, "In its quiet hours, it has this fault: "+string(rule.Kind)+".")
+				hushed = cmp.Or(hushed, alert.Hushed+string(rule.Kind)+".")
 			}
 		default:
 			r.ended = cmp.Or(d.step(rule, v, o.at), r.ended)
