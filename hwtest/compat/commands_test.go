@@ -40,7 +40,7 @@ func commands(t *testing.T, old, current build) {
 				// The help does not give a value's type, so the release picks one that suits.
 				forms := [][]string{{name}}
 				if flag[3] != "" {
-					forms = [][]string{{name, "1"}, {name, "1s"}, {name, "a=b"}, {name, old.program}, {name, old.source}}
+					forms = [][]string{{name, "100"}, {name, "1"}, {name, "1s"}, {name, "a=b"}, {name, old.program}, {name, old.source}}
 				}
 				i := slices.IndexFunc(forms, func(form []string) bool {
 					_, ok := parse(old.program, slices.Concat(command, form))
