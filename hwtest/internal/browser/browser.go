@@ -77,6 +77,8 @@ func New(t testing.TB) *Browser {
 func (b *Browser) note(m chromedp.ConsoleMessage) {
 	if m.Text == flushMark {
 		b.flushed <- struct{}{}
+	} else if b.t.Context().Err() != nil && strings.Contains(m.Text, "net::ERR_") {
+		return // the test is over, and its servers may stop before its pages do
 	} else if m.IsException() || m.Type == chromedp.ConsoleError {
 		b.mu.Lock()
 		defer b.mu.Unlock()

@@ -48,8 +48,10 @@ func (a airing) continues(e Event) bool {
 	if e.Start.Equal(old.Start) {
 		return e.ID == old.ID || e.Name == old.Name
 	}
-	if e.Name == old.Name && e.Start.Sub(old.Start).Abs() < min(e.length(), old.length())/2 {
-		return true // and some give an event a new id whenever they move it
+	// Some give an event a new id whenever they move it. Schedules move by whole
+	// minutes, unlike a programme that is started again by hand.
+	if moved := e.Start.Sub(old.Start).Abs(); e.Name == old.Name && moved%time.Minute == 0 && moved < min(e.length(), old.length())/2 {
+		return true
 	}
 	return e.ID == old.ID && e.Name == old.Name && e.Start.Before(old.End()) && old.Start.Sub(e.Start) < resumeWithin
 }
