@@ -166,7 +166,10 @@ func (s *station) transmit(ctx context.Context, conn net.Conn) {
 // change begins a programme, whose schedule is minutes out, and returns when
 // the change was sent and the bridge's time zero for it.
 func (s *station) change(t testing.TB, name string) (sent, zero time.Time) {
-	s.wanted.Store(&dvbsi.Event{Language: "eng", ID: s.wanted.Load().ID + 1, Name: dvbsi.NewText(name), Start: time.Now().Add(-2 * time.Minute), Duration: time.Hour})
+	// Two of one name that started in the same second would be one programme.
+	id := s.wanted.Load().ID + 1
+	start := time.Now().Add(time.Duration(id%30)*time.Second - 3*time.Minute)
+	s.wanted.Store(&dvbsi.Event{Language: "eng", ID: id, Name: dvbsi.NewText(name), Start: start, Duration: time.Hour})
 	sent = <-s.sent
 	rig.Eventually(t, "the bridge has the new programme", func() (err error) {
 		zero, err = s.timeZero(t, name)
