@@ -57,8 +57,16 @@ func onThePage(g *guest, use func(*testing.T, *browser.Browser)) {
 func joinOnThePage(g *guest) {
 	onThePage(g, func(t *testing.T, b *browser.Browser) {
 		b.WaitText("No network is set")
-		b.Click("#scan")
-		b.Wait(`document.querySelectorAll("#networks tbody tr").length === 4`)
+		// A scan hears only the networks that answer within its moment on their channel.
+		const patience = 5 * time.Minute
+		rig.Within(t, patience, "a scan that hears all four networks", func() error {
+			b.Click("#scan")
+			b.Wait(`!document.querySelector("#scan").matches(":disabled, [aria-busy=true]")`)
+			if n := browser.Eval[int](b, `document.querySelectorAll("#networks tbody tr").length`); n != 4 {
+				return fmt.Errorf("it heard %d", n)
+			}
+			return nil
+		})
 		list := strings.Join(strings.Fields(b.Text("#networks")), " ")
 		for _, want := range []string{"Home WPA2 2.4 GHz", "<b>Café</b> Open", "Modern WPA3 only", "Office Enterprise"} {
 			if !strings.Contains(list, want) {
